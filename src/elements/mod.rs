@@ -1,0 +1,10 @@
+//! The elements: GStreamer plumbing around the other modules.
+
+mod graph;
+
+/// The author shown by gst-inspect.
+const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! What the parsers and the mixer tell each other across a decoder.
+
+use gst::prelude::*;
+
+use crate::syntax::speaker::Speaker;
+
+/// What a parser knows about the channels that the decoder's caps will not say. It is a sticky
+/// event, sent before the first frame of each configuration.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+pub struct CodedLayout {
+    /// One channel is coded, even if the decoder doubles it.
+    pub mono: bool,
+    /// The two channels are separate programmes.
+    pub dual_mono: bool,
+    /// Pairs of the position that the decoder will report and the one that the channel has.
+    pub moved: Vec<(Speaker, Speaker)>,
+}
+
+impl CodedLayout {
+    const NAME: &str = "audio-coded-layout";
+
+    pub fn to_event(&self) -> gst::Event {
+        let moved = self.moved.iter().flat_map(|&(from, to)| [from as u32, to as u32]);
+        let fields = gst::Structure::builder(Self::NAME)
+            .field("mono", self.mono)
+            .field("dual-mono", self.dual_mono)
+            .field("moved", gst::Array::new(moved));
+        gst::event::CustomDownstreamSticky::new(fields.build())
+    }
+
+    pub fn from_event(event: &gst::EventRef) -> Option<Self> {
+        let fields = event.structure().filter(|fields| fields.has_name(Self::NAME))?;
+        let speaker = |value: &glib::SendValue| Speaker::ALL.get(value.get::<u32>().ok()? as usize).copied();
+        let moved = fields.get::<gst::ArrayRef>("moved").ok()?;
+        Some(Self {
+            mono: fields.get("mono").ok()?,
+            dual_mono: fields.get("dual-mono").ok()?,
+            moved: moved.chunks_exact(2).filter_map(|pair| speaker(&pair[0]).zip(speaker(&pair[1]))).collect(),
+        })
+    }
+}
+
+/// Lets a parser find out whether a mixer downstream uses the metadata of every frame, which costs
+/// a walk through the whole bitstream.
+pub mod metadata_demand {
+    use super::*;
+
+    const NAME: &str = "audio-metadata-demand";
+
+    /// Asks downstream of `src` about a service with this many channels.
+    pub fn ask(src: &gst::Pad, channels: u32) -> bool {
+        let mut query = gst::query::Custom::new(gst::Structure::builder(NAME).field("channels", channels).build());
+        src.peer_query(&mut query) && query.structure().is_some_and(|fields| fields.get("wanted") == Ok(true))
+    }
+
+    /// Answers `query` if it comes from [`ask`].
+    pub fn answer(query: &mut gst::QueryRef, wanted: impl FnOnce(u32) -> bool) -> bool {
+        let asked = query.structure().filter(|fields| fields.has_name(NAME));
+        let Some(channels) = asked.and_then(|fields| fields.get("channels").ok()) else {
+            return false;
+        };
+        query.structure_mut().set("wanted", wanted(channels));
+        true
+    }
+
+    /// The upstream event that tells a parser to ask again.
+    pub fn changed() -> gst::Event {
+        gst::event::CustomUpstream::new(gst::Structure::new_empty(NAME))
+    }
+
+    pub fn is_changed(event: &gst::EventRef) -> bool {
+        event.has_name(NAME)
+    }
+}

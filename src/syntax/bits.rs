@@ -1,0 +1,166 @@
+//! Bit fields, most significant bit first.
+//!
+//! These are our own because an error has to name its field, Huffman decoding has to look ahead
+//! past the end of the data, and LATM payloads have to be copied from any bit position at speed.
+
+use super::{Error, Result};
+
+/// An unsigned type that a field of up to 32 bits is read into.
+pub trait Field: Copy {
+    fn from_bits(bits: u32) -> Self;
+}
+
+macro_rules! fields {
+    ($($type:ty),*) => {$(
+        impl Field for $type {
+            #[inline]
+            fn from_bits(bits: u32) -> Self {
+                bits as Self
+            }
+        }
+    )*};
+}
+fields!(u8, u16, u32, u64, usize);
+
+#[derive(Debug, Clone)]
+pub struct BitReader<'a> {
+    data: &'a [u8],
+    position: usize,
+    end: usize,
+}
+
+impl<'a> BitReader<'a> {
+    pub fn new(data: &'a [u8]) -> Self {
+        Self { data, position: 0, end: data.len() * 8 }
+    }
+
+    /// Bits from the start of the data.
+    #[inline]
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    #[inline]
+    pub fn remaining(&self) -> usize {
+        self.end - self.position
+    }
+
+    /// The next `bits` bits, at most 32, without moving. Past the data they are zero.
+    #[inline]
+    pub fn peek(&self, bits: u32) -> u32 {
+        let rest = &self.data[self.position / 8..];
+        let word = rest.first_chunk().copied().unwrap_or_else(|| {
+            let mut padded = [0; 8];
+            padded[..rest.len()].copy_from_slice(rest);
+            padded
+        });
+        (u64::from_be_bytes(word) << (self.position % 8) >> 32 >> (32 - bits)) as u32
+    }
+
+    #[inline]
+    pub fn skip(&mut self, name: &'static str, bits: usize) -> Result<()> {
+        if bits > self.remaining() {
+            return Err(Error::Truncated(name));
+        }
+        self.position += bits;
+        Ok(())
+    }
+
+    #[inline]
+    pub fn read<T: Field>(&mut self, name: &'static str, bits: u32) -> Result<T> {
+        let value = self.peek(bits);
+        self.skip(name, bits as usize)?;
+        Ok(T::from_bits(value))
+    }
+
+    #[inline]
+    pub fn flag(&mut self, name: &'static str) -> Result<bool> {
+        Ok(self.read::<u8>(name, 1)? == 1)
+    }
+
+    /// A field that is there only if `present`.
+    #[inline]
+    pub fn read_if<T: Field>(&mut self, present: bool, name: &'static str, bits: u32) -> Result<Option<T>> {
+        present.then(|| self.read(name, bits)).transpose()
+    }
+
+    /// A one-bit flag and, if it is set, the field that it announces.
+    #[inline]
+    pub fn optional<T: Field>(&mut self, name: &'static str, bits: u32) -> Result<Option<T>> {
+        let present = self.flag(name)?;
+        self.read_if(present, name, bits)
+    }
+
+    /// Splits off the next `bits` bits as a reader of their own.
+    pub fn take(&mut self, name: &'static str, bits: usize) -> Result<Self> {
+        let mut part = self.clone();
+        self.skip(name, bits)?;
+        part.end = self.position;
+        Ok(part)
+    }
+
+    /// Whole bytes, from a position that the syntax keeps aligned.
+    pub fn bytes(&mut self, name: &'static str, count: usize) -> Result<&'a [u8]> {
+        let start = self.position / 8;
+        self.skip(name, count * 8)?;
+        Ok(&self.data[start..start + count])
+    }
+}
+
+#[derive(Debug, Default, Clone)]
+pub struct BitWriter {
+    data: Vec<u8>,
+    /// Bits still free in the last byte.
+    free: u32,
+}
+
+impl BitWriter {
+    /// Appends the low `bits` bits of `value`.
+    pub fn write(&mut self, bits: u32, value: impl Into<u64>) {
+        let value = value.into();
+        let mut left = bits;
+        while left > 0 {
+            if self.free == 0 {
+                self.data.push(0);
+                self.free = 8;
+            }
+            let count = left.min(self.free);
+            left -= count;
+            self.free -= count;
+            let last = self.data.len() - 1;
+            self.data[last] |= (((value >> left) & ((1 << count) - 1)) as u8) << self.free;
+        }
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        if self.free == 0 {
+            self.data.extend_from_slice(bytes);
+        } else {
+            bytes.iter().for_each(|&byte| self.write(8, byte));
+        }
+    }
+
+    /// The bytes written, the last one filled with zeros.
+    pub fn finish(self) -> Vec<u8> {
+        self.data
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fields_cross_byte_boundaries_and_an_error_names_the_field() {
+        let mut writer = BitWriter::default();
+        writer.write(3, 0b101u8);
+        writer.write(32, 0x8000_0001u32);
+        let bytes = writer.finish();
+        assert_eq!(bytes, [0xB0, 0, 0, 0, 0x20]);
+
+        let mut reader = BitReader::new(&bytes);
+        assert_eq!(reader.read::<u8>("first", 3), Ok(0b101));
+        assert_eq!(reader.read::<u32>("second", 32), Ok(0x8000_0001));
+        assert_eq!(reader.read::<u8>("third", 6), Err(Error::Truncated("third")));
+    }
+}

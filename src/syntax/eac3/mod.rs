@@ -1,0 +1,5 @@
+//! AC-3 and E-AC-3, ATSC A/52.
+
+mod metadata;
+
+pub use metadata::Eac3Metadata;

@@ -1,0 +1,38 @@
+//! Bytes to values and back. Nothing here knows of GStreamer.
+
+pub mod aac;
+pub mod as_control;
+pub mod bits;
+pub mod eac3;
+pub mod framing;
+pub mod pes;
+pub mod psi;
+pub mod speaker;
+pub mod ts;
+
+/// Why some bytes could not be read or written. Fields have their names in the standard.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("the data ends inside {0}")]
+    Truncated(&'static str),
+    #[error("{field} cannot be {value}")]
+    Invalid { field: &'static str, value: u64 },
+    #[error("{field} {value} is not supported")]
+    Unsupported { field: &'static str, value: u64 },
+    #[error("{0} does not match the data it protects")]
+    Crc(&'static str),
+}
+
+impl Error {
+    pub fn invalid(field: &'static str, value: impl Into<u64>) -> Self {
+        let value = value.into();
+        Self::Invalid { field, value }
+    }
+
+    pub fn unsupported(field: &'static str, value: impl Into<u64>) -> Self {
+        let value = value.into();
+        Self::Unsupported { field, value }
+    }
+}
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,0 +1,61 @@
+//! Loudspeaker positions.
+
+/// A loudspeaker. The value is its bit in a channel mask, and channels are ordered by it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Speaker {
+    FrontLeft,
+    FrontRight,
+    FrontCenter,
+    Lfe,
+    RearLeft,
+    RearRight,
+    FrontLeftOfCenter,
+    FrontRightOfCenter,
+    RearCenter,
+    Lfe2,
+    SideLeft,
+    SideRight,
+    TopFrontLeft,
+    TopFrontRight,
+    TopFrontCenter,
+    TopCenter,
+    TopRearLeft,
+    TopRearRight,
+    TopSideLeft,
+    TopSideRight,
+    TopRearCenter,
+    BottomFrontCenter,
+    BottomFrontLeft,
+    BottomFrontRight,
+    WideLeft,
+    WideRight,
+    SurroundLeft,
+    SurroundRight,
+}
+
+impl Speaker {
+    #[rustfmt::skip]
+    pub const ALL: [Self; 28] = {
+        use Speaker::*;
+        [
+            FrontLeft, FrontRight, FrontCenter, Lfe, RearLeft, RearRight, FrontLeftOfCenter,
+            FrontRightOfCenter, RearCenter, Lfe2, SideLeft, SideRight, TopFrontLeft, TopFrontRight,
+            TopFrontCenter, TopCenter, TopRearLeft, TopRearRight, TopSideLeft, TopSideRight,
+            TopRearCenter, BottomFrontCenter, BottomFrontLeft, BottomFrontRight, WideLeft,
+            WideRight, SurroundLeft, SurroundRight,
+        ]
+    };
+
+    pub fn bit(self) -> u64 {
+        1 << self as u64
+    }
+
+    pub fn mask(speakers: &[Self]) -> u64 {
+        speakers.iter().fold(0, |mask, speaker| mask | speaker.bit())
+    }
+
+    /// The speakers of a channel mask, in channel order.
+    pub fn from_mask(mask: u64) -> Vec<Self> {
+        Self::ALL.into_iter().filter(|speaker| mask & speaker.bit() != 0).collect()
+    }
+}

@@ -1,0 +1,99 @@
+//! What the tests share.
+
+pub mod audio;
+pub mod ffmpeg;
+pub mod run;
+pub mod ts;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Once;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// Registers the plugin, and makes a GLib critical warning end the test run.
+pub fn init() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        glib::log_set_always_fatal(glib::LogLevels::LEVEL_CRITICAL);
+        gst::init().unwrap();
+        gstbroadcastaudio::plugin_register_static().unwrap();
+    });
+}
+
+/// A file under `../shared/samples`, or `None` after saying that the test is skipped.
+pub fn sample_path(name: &str) -> Option<PathBuf> {
+    let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/samples");
+    if !samples.is_dir() {
+        // Not eprintln!, which the test harness hides when a test passes.
+        let test = std::thread::current();
+        writeln!(std::io::stderr(), "skipped {}: no ../shared/samples/{name}", test.name().unwrap_or("")).unwrap();
+        return None;
+    }
+    Some(samples.join(name))
+}
+
+/// The path of a sample. Returns from the test if the samples are not there.
+macro_rules! sample {
+    ($name:expr) => {
+        match $crate::common::sample_path(&$name) {
+            Some(path) => path,
+            None => return,
+        }
+    };
+}
+pub(crate) use sample;
+
+/// A file that is removed when the value is dropped.
+pub struct TempFile(pub PathBuf);
+
+impl TempFile {
+    /// A new name with this extension. The file does not exist yet.
+    pub fn named(extension: &str) -> Self {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("{}-{}.{extension}", std::process::id(), NEXT.fetch_add(1, Ordering::Relaxed));
+        std::fs::create_dir_all(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        Self(Path::new(env!("CARGO_TARGET_TMPDIR")).join(name))
+    }
+
+    pub fn with(extension: &str, bytes: &[u8]) -> Self {
+        let file = Self::named(extension);
+        std::fs::write(&file.0, bytes).unwrap();
+        file
+    }
+}
+
+impl std::ops::Deref for TempFile {
+    type Target = Path;
+
+    fn deref(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for TempFile {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.0);
+    }
+}
+
+/// Bytes from hexadecimal digits, with any spaces between them.
+pub fn hex(text: &str) -> Vec<u8> {
+    let digits: Vec<u8> = text.chars().filter_map(|digit| digit.to_digit(16)).map(|digit| digit as u8).collect();
+    digits.chunks(2).map(|pair| pair[0] << 4 | pair[1]).collect()
+}
+
+/// A seeded generator (SplitMix64), so that a failure can be repeated.
+pub struct Random(pub u64);
+
+impl Random {
+    pub fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
+        let mut z = (self.0 ^ self.0 >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        z = (z ^ z >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+        ((z ^ z >> 31) % limit as u64) as usize
+    }
+
+    pub fn bytes(&mut self, count: usize) -> Vec<u8> {
+        (0..count).map(|_| self.below(256) as u8).collect()
+    }
+}

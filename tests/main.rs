@@ -1,0 +1,3 @@
+//! Tests that run real pipelines: one file for each element or user story.
+
+mod common;
