@@ -1,6 +1,7 @@
 //! The elements: GStreamer plumbing around the other modules.
 
 mod graph;
+mod parsing;
 
 /// The author shown by gst-inspect.
 const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";
