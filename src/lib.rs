@@ -8,6 +8,7 @@
 mod elements;
 mod events;
 pub mod meta;
+mod service;
 mod syntax;
 mod tags;
 

@@ -2,6 +2,7 @@
 
 mod graph;
 mod parsing;
+mod selection;
 
 /// The author shown by gst-inspect.
 const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";

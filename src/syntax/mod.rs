@@ -3,6 +3,7 @@
 pub mod aac;
 pub mod as_control;
 pub mod bits;
+pub mod descriptors;
 pub mod eac3;
 pub mod framing;
 pub mod pes;

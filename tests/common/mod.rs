@@ -97,3 +97,25 @@ impl Random {
         (0..count).map(|_| self.below(256) as u8).collect()
     }
 }
+
+/// A command that finds the plugin built for this test run.
+pub fn with_plugin(program: impl AsRef<std::ffi::OsStr>) -> std::process::Command {
+    static DIRECTORY: std::sync::LazyLock<PathBuf> = std::sync::LazyLock::new(|| {
+        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("plugin");
+        let link = directory.join("libgstbroadcastaudio.so");
+        std::fs::create_dir_all(&directory).unwrap();
+        let _ = std::fs::remove_file(&link);
+        let built = std::env::current_exe().unwrap().with_file_name("libgstbroadcastaudio.so");
+        std::os::unix::fs::symlink(built, link).unwrap();
+        directory
+    });
+    let mut command = std::process::Command::new(program);
+    command.env("BROADCASTAUDIO_PLUGIN_DIR", &*DIRECTORY).env("GST_PLUGIN_PATH", &*DIRECTORY);
+    command.env("GST_REGISTRY", DIRECTORY.with_file_name("registry.bin")).stdin(std::process::Stdio::null());
+    command
+}
+
+/// A command that runs a script in `pipelines/`.
+pub fn script(name: &str) -> std::process::Command {
+    with_plugin(Path::new(env!("CARGO_MANIFEST_DIR")).join("pipelines").join(name))
+}

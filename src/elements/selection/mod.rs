@@ -1,0 +1,6 @@
+//! What the elements that choose services have in common.
+
+pub mod message;
+mod properties;
+
+pub use properties::{AssociatedService, Selection};

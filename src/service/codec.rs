@@ -1,0 +1,61 @@
+//! Which codec a stream is signalled as.
+
+use crate::syntax::descriptors::Descriptors;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Codec {
+    Loas,
+    Adts,
+    MpegAudio,
+    Ac3,
+    Eac3,
+    Ac4,
+    MpegH,
+    DtsUhd,
+    /// Audio that the plugin knows nothing of, such as Opus or DTS.
+    Other,
+}
+
+impl Codec {
+    /// By the PMT alone. `None` for a stream that is not audio of a codec named here.
+    pub fn signalled(stream_type: u8, descriptors: &Descriptors) -> Option<Self> {
+        let registration = descriptors.registration.as_deref();
+        Some(match stream_type {
+            0x03 | 0x04 => Self::MpegAudio,
+            0x0F => Self::Adts,
+            0x11 => Self::Loas,
+            0x2D | 0x2E => Self::MpegH,
+            0x81 => Self::Ac3,
+            0x87 => Self::Eac3,
+            0x06 | 0x80.. => match &descriptors.dolby {
+                Some(dolby) if dolby.enhanced => Self::Eac3,
+                Some(_) => Self::Ac3,
+                None if descriptors.ac4 || registration == Some("AC-4") => Self::Ac4,
+                None if descriptors.dts_uhd_stream_index.is_some() => Self::DtsUhd,
+                None if registration == Some("AC-3") => Self::Ac3,
+                None if registration == Some("EAC3") => Self::Eac3,
+                None => return None,
+            },
+            _ => return None,
+        })
+    }
+
+    /// The name in messages.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Loas => "aac-loas",
+            Self::Adts => "aac-adts",
+            Self::MpegAudio => "mpeg-audio",
+            Self::Ac3 => "ac-3",
+            Self::Eac3 => "e-ac-3",
+            Self::Ac4 => "ac-4",
+            Self::MpegH => "mpeg-h",
+            Self::DtsUhd => "dts-uhd",
+            Self::Other => "other",
+        }
+    }
+
+    pub fn is_next_generation(self) -> bool {
+        matches!(self, Self::Ac4 | Self::MpegH | Self::DtsUhd)
+    }
+}

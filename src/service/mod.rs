@@ -1,0 +1,182 @@
+//! One model of an audio service for SCTE, ATSC, DVB and DASH signalling, and the choice among them.
+
+mod codec;
+mod language;
+mod presentation;
+mod select;
+pub mod transport;
+
+pub use codec::Codec;
+pub use language::Language;
+pub use presentation::{Presentation, presentations};
+pub use select::{Preferences, select};
+
+use crate::syntax::ts::Pid;
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ServiceType {
+    #[default]
+    CompleteMain,
+    MusicAndEffects,
+    VisuallyImpaired,
+    HearingImpaired,
+    Dialogue,
+    Commentary,
+    Emergency,
+    VoiceOver,
+    SpokenSubtitles,
+    Karaoke,
+}
+
+impl ServiceType {
+    /// The first eight are in the order of bsmod and AAC_service_type.
+    pub const ALL: [Self; 10] = [
+        Self::CompleteMain,
+        Self::MusicAndEffects,
+        Self::VisuallyImpaired,
+        Self::HearingImpaired,
+        Self::Dialogue,
+        Self::Commentary,
+        Self::Emergency,
+        Self::VoiceOver,
+        Self::SpokenSubtitles,
+        Self::Karaoke,
+    ];
+
+    /// The name in tags, messages and properties.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CompleteMain => "complete-main",
+            Self::MusicAndEffects => "music-and-effects",
+            Self::VisuallyImpaired => "visually-impaired",
+            Self::HearingImpaired => "hearing-impaired",
+            Self::Dialogue => "dialogue",
+            Self::Commentary => "commentary",
+            Self::Emergency => "emergency",
+            Self::VoiceOver => "voice-over",
+            Self::SpokenSubtitles => "spoken-subtitles",
+            Self::Karaoke => "karaoke",
+        }
+    }
+
+    pub fn is_main(self) -> bool {
+        matches!(self, Self::CompleteMain | Self::MusicAndEffects)
+    }
+}
+
+/// Where coded audio is found.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Carrier {
+    /// `substream` is 0 for every codec but E-AC-3.
+    Stream {
+        pid: Pid,
+        substream: u8,
+    },
+    AdaptationSet(String),
+}
+
+impl Carrier {
+    pub fn pid(&self) -> Option<Pid> {
+        match self {
+            Self::Stream { pid, .. } => Some(*pid),
+            Self::AdaptationSet(_) => None,
+        }
+    }
+
+    pub fn substream(&self) -> u8 {
+        match self {
+            Self::Stream { substream, .. } => *substream,
+            Self::AdaptationSet(_) => 0,
+        }
+    }
+}
+
+/// Spoken emergency information, with its times in milliseconds since 1970 in TAI.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub struct Emergency {
+    pub start: Option<u64>,
+    pub end: Option<u64>,
+}
+
+/// What makes a service one of several mixes that a next-generation decoder can produce.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+pub struct Preselection {
+    /// A number in a transport stream.
+    pub id: String,
+    /// DASH's name for it inside the codec.
+    pub tag: Option<String>,
+    pub rendering_indication: Option<u8>,
+    pub audio_description: bool,
+    pub spoken_subtitles: bool,
+    pub dialogue_enhancement: bool,
+    pub interactivity: bool,
+    pub message_id: Option<u8>,
+    /// The main stream, then the auxiliary ones.
+    pub needs: Vec<Carrier>,
+    /// It names a component that the programme does not have.
+    pub incomplete: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Service {
+    pub carrier: Carrier,
+    pub codec: Codec,
+    pub kind: ServiceType,
+    /// It is partial, and has to be mixed with another.
+    pub receiver_mix: bool,
+    pub mixinfoexists: bool,
+    pub language: Option<Language>,
+    pub name: Option<String>,
+    pub channels: Option<u8>,
+    pub mainid: Option<u8>,
+    pub asvc: Option<u8>,
+    /// The mains that DASH's dependencyId names.
+    pub depends_on: Vec<Carrier>,
+    /// The broadcaster's preference among equals; the higher wins.
+    pub priority: u32,
+    /// Nothing is being sent, while other services have audio.
+    pub idle: bool,
+    pub emergency: Option<Emergency>,
+    pub preselection: Option<Preselection>,
+}
+
+impl Service {
+    /// A complete main of which nothing else is known.
+    pub fn new(carrier: Carrier, codec: Codec) -> Self {
+        Self {
+            carrier,
+            codec,
+            kind: ServiceType::CompleteMain,
+            receiver_mix: false,
+            mixinfoexists: false,
+            language: None,
+            name: None,
+            channels: None,
+            mainid: None,
+            asvc: None,
+            depends_on: Vec::new(),
+            priority: 0,
+            idle: false,
+            emergency: None,
+            preselection: None,
+        }
+    }
+
+    /// The language, unless the code stands for something else.
+    fn spoken(&self) -> Option<&Language> {
+        self.language.as_ref().filter(|language| !language.is_placeholder())
+    }
+
+    /// Whether it serves a listener who asks for `kind` (SCTE 243-1 Table 2).
+    fn provides(&self, kind: ServiceType) -> bool {
+        let flagged = |flag: fn(&Preselection) -> bool| self.preselection.as_ref().is_some_and(flag);
+        self.kind == kind
+            || match kind {
+                ServiceType::VisuallyImpaired => flagged(|mix| mix.audio_description),
+                ServiceType::SpokenSubtitles => flagged(|mix| mix.spoken_subtitles),
+                ServiceType::HearingImpaired => flagged(|mix| mix.dialogue_enhancement),
+                ServiceType::Emergency => self.emergency.is_some(),
+                _ => false,
+            }
+    }
+}

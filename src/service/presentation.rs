@@ -1,0 +1,102 @@
+//! Which services can be heard together.
+
+use super::{Language, Service, ServiceType};
+
+/// Something that can be listened to: a complete service, or a main mixed with an associated one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Presentation<'a> {
+    pub main: &'a Service,
+    pub associated: Option<&'a Service>,
+}
+
+impl<'a> Presentation<'a> {
+    pub fn alone(main: &'a Service) -> Self {
+        Self { main, associated: None }
+    }
+
+    pub fn services(self) -> impl DoubleEndedIterator<Item = &'a Service> {
+        [self.main].into_iter().chain(self.associated)
+    }
+
+    /// What it offers. Music and effects with dialogue is the ordinary programme.
+    pub fn kind(self) -> ServiceType {
+        match self.associated.unwrap_or(self.main).kind {
+            ServiceType::Dialogue if self.associated.is_some() => ServiceType::CompleteMain,
+            kind => kind,
+        }
+    }
+
+    pub fn language(self) -> Option<&'a Language> {
+        self.services().rev().find_map(Service::spoken)
+    }
+
+    /// A name for a track menu, such as "English with audio description".
+    pub fn title(self) -> String {
+        let coded = self.main.language.as_ref().filter(|language| !language.marks_description());
+        let language = self.language().or(coded).map_or("Programme", Language::name);
+        let addition = match self.kind() {
+            ServiceType::CompleteMain => "",
+            ServiceType::MusicAndEffects => ", music and effects only",
+            ServiceType::VisuallyImpaired => " with audio description",
+            ServiceType::HearingImpaired => " with clear dialogue",
+            ServiceType::Dialogue => ", dialogue only",
+            ServiceType::Commentary => " with commentary",
+            ServiceType::Emergency => " with emergency information",
+            ServiceType::VoiceOver => " with voice-over",
+            ServiceType::SpokenSubtitles => " with spoken subtitles",
+            ServiceType::Karaoke => " karaoke",
+        };
+        format!("{language}{addition}")
+    }
+}
+
+/// Every presentation of a programme: each main in the order signalled, followed by its mixes.
+pub fn presentations(services: &[Service]) -> Vec<Presentation<'_>> {
+    let partial = services.iter().filter(|service| service.receiver_mix && !service.kind.is_main());
+    let partial: Vec<_> = partial.filter(|service| is_offered(services, service)).collect();
+    let links: Vec<_> = partial.iter().map(|associated| mains_for(services, associated)).collect();
+    let mut all = Vec::new();
+    for main in services.iter().filter(|service| is_offered(services, service)) {
+        let linked =
+            partial.iter().zip(&links).filter(|(_, mains)| mains.iter().any(|&other| std::ptr::eq(other, main)));
+        let mixes: Vec<_> =
+            linked.map(|(&associated, _)| Presentation { main, associated: Some(associated) }).collect();
+        let alone = if main.kind == ServiceType::MusicAndEffects { mixes.is_empty() } else { !main.receiver_mix };
+        all.extend(alone.then(|| Presentation::alone(main)));
+        all.extend(mixes);
+    }
+    all
+}
+
+/// A stream that holds preselections is heard only through them.
+fn is_offered(services: &[Service], service: &Service) -> bool {
+    let mut preselections = services.iter().filter_map(|other| other.preselection.as_ref());
+    match &service.preselection {
+        Some(preselection) => !preselection.incomplete,
+        None => !preselections.any(|mix| !mix.incomplete && mix.needs.contains(&service.carrier)),
+    }
+}
+
+/// The mains that `associated` is meant for, by the most explicit link that names any.
+pub(super) fn mains_for<'a>(services: &'a [Service], associated: &Service) -> Vec<&'a Service> {
+    let dialogue = associated.kind == ServiceType::Dialogue;
+    let mains = services.iter().filter(|main| {
+        let suits = match main.kind {
+            ServiceType::CompleteMain => !main.receiver_mix,
+            ServiceType::MusicAndEffects => dialogue,
+            _ => false,
+        };
+        suits && main.carrier != associated.carrier && main.preselection.is_none() && is_offered(services, main)
+    });
+    let pid = associated.carrier.pid();
+    let links: [&dyn Fn(&Service) -> bool; 5] = [
+        &|main| associated.depends_on.contains(&main.carrier),
+        &|main| main.mainid.zip(associated.asvc).is_some_and(|(mainid, asvc)| mainid < 8 && asvc >> mainid & 1 == 1),
+        &|main| pid.is_some() && main.carrier.pid() == pid,
+        &|main| main.kind == ServiceType::MusicAndEffects,
+        &|main| main.spoken().is_some() && main.spoken() == associated.spoken(),
+    ];
+    let linked = links.iter().map(|link| mains.clone().filter(|main| link(main)).collect::<Vec<_>>());
+    let fallback = || mains.clone().min_by_key(|main| main.codec != associated.codec).into_iter().collect();
+    linked.into_iter().find(|mains| !mains.is_empty()).unwrap_or_else(fallback)
+}

@@ -1,0 +1,152 @@
+//! Descriptors of ETSI EN 300 468.
+
+use super::{Descriptors, Dolby, DolbyService, Reader, Result, channels_of};
+
+/// stream_identifier_descriptor(), 6.2.
+pub(super) fn stream_identifier(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    all.component_tag = Some(r.read("component_tag", 8)?);
+    Ok(())
+}
+
+/// private_data_specifier_descriptor(), 6.2.
+pub(super) fn private_data_specifier(r: &mut Reader, _: &mut Descriptors) -> Result<()> {
+    r.numbers(&[("private_data_specifier", 32)])
+}
+
+/// AC-3_descriptor() and enhanced_AC-3_descriptor(), Annex D.
+pub(super) fn dolby(r: &mut Reader, all: &mut Descriptors, enhanced: bool) -> Result<()> {
+    let dolby = all.dolby.insert(Dolby { enhanced, ..Dolby::default() });
+    let component_type_flag = r.flag("component_type_flag")?;
+    let bsid_flag = r.flag("bsid_flag")?;
+    let mainid_flag = r.flag("mainid_flag")?;
+    let asvc_flag = r.flag("asvc_flag")?;
+    let (mixinfoexists, substream_flags) = if enhanced {
+        (r.flag("mixinfoexists")?, [r.flag("substream1_flag")?, r.flag("substream2_flag")?, r.flag("substream3_flag")?])
+    } else {
+        r.reserved(4)?;
+        (false, [false; 3])
+    };
+    let service = |byte: u8, mixinfoexists| DolbyService {
+        service_type: byte >> 3 & 7,
+        full_service: Some(byte & 0x40 != 0),
+        channels: channels_of(byte & 7),
+        mixinfoexists,
+        language: None,
+    };
+    dolby.substreams[0] = r.read_if(component_type_flag, "component_type", 8)?.map(|byte| service(byte, mixinfoexists));
+    r.read_if::<u8>(bsid_flag, "bsid", 8)?;
+    dolby.mainid = r.read_if(mainid_flag, "mainid", 8)?;
+    dolby.asvc = r.read_if(asvc_flag, "asvc", 8)?;
+    for (index, name) in ["substream1", "substream2", "substream3"].into_iter().enumerate() {
+        let byte = r.read_if(substream_flags[index], name, 8)?;
+        dolby.substreams[index + 1] = byte.map(|byte| service(byte, byte & 0x80 != 0));
+    }
+    r.rest("additional_info")
+}
+
+/// AAC_descriptor(), Annex H.
+pub(super) fn aac(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    r.numbers(&[("profile_and_level", 8)])?;
+    if r.at_end() {
+        return Ok(());
+    }
+    let aac_type_flag = r.flag("AAC_type_flag")?;
+    r.flag("SAOC_DE_flag")?;
+    r.reserved(6)?;
+    all.aac_type = r.read_if(aac_type_flag, "AAC_type", 8)?;
+    r.rest("additional_info")
+}
+
+/// supplementary_audio_descriptor(), 6.4.11.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SupplementaryAudio {
+    /// mix_type: the stream is complete and needs no mixing.
+    pub complete: bool,
+    pub editorial_classification: u8,
+    pub language: Option<String>,
+}
+
+pub(super) fn supplementary_audio(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    let audio = all.supplementary.insert(SupplementaryAudio {
+        complete: r.flag("mix_type")?,
+        editorial_classification: r.read("editorial_classification", 5)?,
+        language: None,
+    });
+    r.reserved(1)?;
+    let language_code_present = r.flag("language_code_present")?;
+    audio.language = r.language_if(language_code_present, "ISO_639_language_code")?;
+    r.rest("private_data")
+}
+
+/// AC-4_descriptor(), Annex D.
+pub(super) fn ac4(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    all.ac4 = true;
+    let config_flag = r.flag("ac4_config_flag")?;
+    let toc_flag = r.flag("ac4_toc_flag")?;
+    r.reserved(6)?;
+    if config_flag {
+        r.numbers(&[("ac4_dialog_enhancement_enabled", 1), ("ac4_channel_mode", 2)])?;
+        r.reserved(5)?;
+    }
+    if toc_flag {
+        let len = r.read("ac4_toc_len", 8)?;
+        r.bytes("ac4_dsi", len)?;
+    }
+    r.rest("additional_info")
+}
+
+/// DTS-UHD_descriptor(), G.5.
+pub(super) fn dts_uhd(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    r.numbers(&[("DecoderProfileCode", 6), ("FrameDurationCode", 2), ("MaxPayloadCode", 3)])?;
+    r.reserved(2)?;
+    all.dts_uhd_stream_index = Some(r.read("StreamIndex", 3)?);
+    r.rest("codec_selector")
+}
+
+/// One entry of audio_preselection_descriptor(), 6.4.1.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+pub struct AudioPreselection {
+    pub id: u8,
+    pub rendering_indication: u8,
+    pub audio_description: bool,
+    pub spoken_subtitles: bool,
+    pub dialogue_enhancement: bool,
+    pub interactivity_enabled: bool,
+    pub language: Option<String>,
+    pub message_id: Option<u8>,
+    /// The component tags of the auxiliary streams that it needs.
+    pub component_tags: Vec<u8>,
+}
+
+pub(super) fn audio_preselection(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    let count = r.read("num_preselections", 5)?;
+    r.reserved(3)?;
+    r.entries("preselections", count, all.preselections.insert(Vec::new()), |r| {
+        let mut entry = AudioPreselection {
+            id: r.read("preselection_id", 5)?,
+            rendering_indication: r.read("audio_rendering_indication", 3)?,
+            audio_description: r.flag("audio_description")?,
+            spoken_subtitles: r.flag("spoken_subtitles")?,
+            dialogue_enhancement: r.flag("dialogue_enhancement")?,
+            interactivity_enabled: r.flag("interactivity_enabled")?,
+            ..AudioPreselection::default()
+        };
+        let language_code_present = r.flag("language_code_present")?;
+        let text_label_present = r.flag("text_label_present")?;
+        let multi_stream_info_present = r.flag("multi_stream_info_present")?;
+        let future_extension = r.flag("future_extension")?;
+        entry.language = r.language_if(language_code_present, "ISO_639_language_code")?;
+        entry.message_id = r.read_if(text_label_present, "message_id", 8)?;
+        if multi_stream_info_present {
+            let count = r.read("num_aux_components", 3)?;
+            r.reserved(5)?;
+            entry.component_tags = r.bytes("component_tags", count)?.to_vec();
+        }
+        if future_extension {
+            r.reserved(3)?;
+            let len = r.read("future_extension_length", 5)?;
+            r.bytes("future_extension_bytes", len)?;
+        }
+        Ok(entry)
+    })
+}
