@@ -9,6 +9,7 @@ pub mod framing;
 pub mod pes;
 pub mod psi;
 pub mod speaker;
+pub mod tables;
 pub mod ts;
 
 /// Why some bytes could not be read or written. Fields have their names in the standard.

@@ -137,12 +137,10 @@ pub struct Packetizer {
 }
 
 impl Packetizer {
-    const STRIDES: [usize; 4] = [188, 192, 204, 208];
+    pub const STRIDES: [usize; 4] = [188, 192, 204, 208];
     /// Sync bytes in a row that establish the stride; fewer regain it.
     const FIRST_LOCK: usize = 4;
     const RELOCK: usize = 2;
-    /// The most that [`Self::scan`] leaves unused.
-    pub const MAX_LEFT: usize = 208 * Self::FIRST_LOCK;
 
     pub fn stride(&self) -> Option<usize> {
         self.stride
@@ -153,16 +151,18 @@ impl Packetizer {
         (self.locked, self.skip) = (false, 0);
     }
 
-    /// Calls `each` with the offset of every whole packet, and returns how many bytes are done
-    /// with. The next call has to start with the others.
+    /// Calls `each` with the offset of every whole packet until it returns false, and returns how
+    /// many bytes are done with. The next call has to start with the others.
     #[inline]
-    pub fn scan(&mut self, data: &[u8], mut each: impl FnMut(usize, Packet)) -> usize {
+    pub fn scan(&mut self, data: &[u8], mut each: impl FnMut(usize, Packet) -> bool) -> usize {
         let mut at = std::mem::take(&mut self.skip);
         while let Some(bytes) = data.get(at..).and_then(<[u8]>::first_chunk) {
             if let (true, SYNC_BYTE, Some(stride)) = (self.locked, bytes[0], self.stride) {
-                each(at, Packet(bytes));
                 at += stride;
-                continue;
+                if each(at - stride, Packet(bytes)) {
+                    continue;
+                }
+                break;
             }
             match self.try_lock(&data[at..]) {
                 Some(true) => {}
@@ -206,12 +206,16 @@ pub struct PacketStream {
 
 impl PacketStream {
     pub fn push(&mut self, chunk: &[u8], mut each: impl FnMut(Packet)) {
+        let every = |_, packet: Packet| {
+            each(packet);
+            true
+        };
         if self.left.is_empty() {
-            let used = self.packetizer.scan(chunk, |_, packet| each(packet));
+            let used = self.packetizer.scan(chunk, every);
             self.left.extend_from_slice(&chunk[used..]);
         } else {
             self.left.extend_from_slice(chunk);
-            let used = self.packetizer.scan(&self.left, |_, packet| each(packet));
+            let used = self.packetizer.scan(&self.left, every);
             self.left.drain(..used);
         }
     }
