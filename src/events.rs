@@ -53,6 +53,11 @@ pub mod metadata_demand {
         src.peer_query(&mut query) && query.structure().is_some_and(|fields| fields.get("wanted") == Ok(true))
     }
 
+    /// Whether a mixer is downstream of `src`, whatever it wants.
+    pub fn has_mixer(src: &gst::Pad) -> bool {
+        src.peer_query(&mut gst::query::Custom::new(gst::Structure::builder(NAME).field("channels", 0u32).build()))
+    }
+
     /// Answers `query` if it comes from [`ask`].
     pub fn answer(query: &mut gst::QueryRef, wanted: impl FnOnce(u32) -> bool) -> bool {
         let asked = query.structure().filter(|fields| fields.has_name(NAME));

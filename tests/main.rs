@@ -1,3 +1,6 @@
 //! Tests that run real pipelines: one file for each element or user story.
 
 mod common;
+mod eac3serviceparse;
+mod eac3serviceparse_input;
+mod eac3toac3;

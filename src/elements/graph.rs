@@ -9,7 +9,8 @@ pub fn decoder_beyond(pad: &gst::Pad) -> Option<gst::Element> {
     // The bound only guards against a graph with a loop.
     for _ in 0..32 {
         let peer = pad.peer()?;
-        let element = peer.parent().and_downcast::<gst::Element>();
+        // A pad without a parent has no links to iterate, and asking for them panics.
+        let element = peer.parent()?.downcast::<gst::Element>().ok();
         if let Some(decoder) = element.filter(|element| element.is::<gst_audio::AudioDecoder>()) {
             return Some(decoder);
         }

@@ -1,5 +1,7 @@
 //! The elements: GStreamer plumbing around the other modules.
 
+mod eac3serviceparse;
+mod eac3toac3;
 mod graph;
 mod parsing;
 mod selection;
@@ -8,5 +10,7 @@ mod selection;
 const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    eac3serviceparse::register(plugin)?;
+    eac3toac3::register(plugin)?;
     Ok(())
 }

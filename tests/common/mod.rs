@@ -1,6 +1,7 @@
 //! What the tests share.
 
 pub mod audio;
+pub mod eac3;
 pub mod ffmpeg;
 pub mod run;
 pub mod ts;

@@ -8,7 +8,7 @@ use crate::elements::graph;
 /// Makes sure that the source pad has caps, which have to precede the segment that a GAP refers to.
 ///
 /// `bare_caps` lists formats without a rate or channels. The first that downstream accepts is sent.
-pub(super) fn ensure_caps(parse: &BaseParse, bare_caps: impl FnOnce() -> gst::Caps) -> bool {
+pub fn ensure_caps(parse: &BaseParse, bare_caps: impl FnOnce() -> gst::Caps) -> bool {
     let src = parse.src_pad();
     src.has_current_caps()
         || bare_caps()

@@ -5,5 +5,5 @@ mod gap;
 mod input;
 
 pub use damage::DamageReports;
-pub use gap::send_gap;
+pub use gap::{ensure_caps, send_gap};
 pub use input::{Head, Input, Origin};

@@ -6,27 +6,59 @@ use crate::syntax::{Error, Result};
 
 static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_UMTS);
 
+/// The CRC of `data`, several times faster than by the table alone.
+///
+/// The generator divides its own 64th power, which over GF(2) is the generator with each bit
+/// widened to a 64-bit word. Dividing by that takes three XORs a word and leaves 16 words that have
+/// the same CRC.
+fn checksum(data: &[u8]) -> u16 {
+    let (words, _) = data.as_chunks::<8>();
+    let (blocks, _) = words.as_chunks::<16>();
+    let Some((last, divided)) = blocks.split_last() else { return CRC.checksum(data) };
+    let mut quotient = [0u64; 16];
+    for block in divided {
+        for (at, word) in block.iter().enumerate() {
+            quotient[at] ^= u64::from_ne_bytes(*word) ^ quotient[(at + 15) % 16] ^ quotient[(at + 2) % 16];
+        }
+    }
+    let remainder: [[u8; 8]; 16] = std::array::from_fn(|at| {
+        let carried = quotient[at] ^ quotient.get(at + 2).unwrap_or(&0) ^ if at == 0 { quotient[15] } else { 0 };
+        (u64::from_ne_bytes(last[at]) ^ carried).to_ne_bytes()
+    });
+    let mut digest = CRC.digest();
+    digest.update(remainder.as_flattened());
+    digest.update(&data[128 * blocks.len()..]);
+    digest.finalize()
+}
+
 /// Checks one whole frame of either syntax. AC-3's crc1 needs no pass of its own: it leaves the
 /// register at zero, where crc2 starts.
 pub fn check_crc(frame: &[u8]) -> Result<()> {
     match frame.get(2..) {
-        Some(protected) if CRC.checksum(protected) == 0 => Ok(()),
+        Some(protected) if checksum(protected) == 0 => Ok(()),
         _ => Err(Error::Crc("crc2")),
     }
 }
 
-/// Makes one whole independent E-AC-3 frame substream 0, the only one that decoders play.
-pub fn renumber(frame: &mut [u8]) {
+/// Renews the CRC of one whole E-AC-3 frame.
+pub(super) fn renew_crc2(frame: &mut [u8]) {
     let [_, _, protected @ .., high, low] = frame else { return };
-    let [id, .., _] = protected else { return };
-    *id &= !0x38;
-    let mut crc2 = CRC.checksum(protected);
+    let mut crc2 = checksum(protected);
     if let (0x0B77, Some(last)) = (crc2, protected.last_mut()) {
         // The bit before crc2 is there to keep it from looking like a sync word.
         *last ^= 1;
-        crc2 = CRC.checksum(protected);
+        crc2 = checksum(protected);
     }
     [*high, *low] = crc2.to_be_bytes();
+}
+
+/// Renews crc1, which covers the first five eighths of one whole AC-3 frame.
+pub(super) fn renew_crc1(frame: &mut [u8]) {
+    let end = 2 * (frame.len() / 4 + frame.len() / 16);
+    let Some([high, low, protected @ ..]) = frame.get_mut(2..end) else { return };
+    // It precedes its data, so the register is run backwards to it.
+    let step_back = |crc: u16, _| if crc & 1 == 1 { crc >> 1 ^ 0xC002 } else { crc >> 1 };
+    [*high, *low] = (0..8 * (end - 2)).fold(checksum(protected), step_back).to_be_bytes();
 }
 
 #[cfg(test)]
@@ -40,12 +72,21 @@ mod tests {
     }
 
     #[test]
-    fn a_renumbered_frame_never_ends_in_a_sync_word() {
+    fn division_by_words_agrees_with_the_table_at_every_length() {
+        let data: Vec<u8> =
+            (0..4096u32).map(|at| (at.wrapping_mul(at).wrapping_mul(0x9E37_79B9) >> 24) as u8).collect();
+        for len in 0..=data.len() {
+            assert_eq!(checksum(&data[..len]), CRC.checksum(&data[..len]), "{len} bytes");
+        }
+    }
+
+    #[test]
+    fn a_renewed_frame_never_ends_in_a_sync_word() {
         for payload in 0..=u16::MAX {
             let [high, low] = payload.to_be_bytes();
-            let mut frame = [0x0B, 0x77, 0x18, high, low, 0, 0, 0];
-            renumber(&mut frame);
-            assert_eq!((frame[2], check_crc(&frame)), (0, Ok(())));
+            let mut frame = [0x0B, 0x77, 0, high, low, 0, 0, 0];
+            renew_crc2(&mut frame);
+            assert_eq!(check_crc(&frame), Ok(()));
             assert_ne!(frame[6..], [0x0B, 0x77]);
         }
     }

@@ -3,11 +3,13 @@
 mod audfrm;
 mod bsi;
 mod crc;
+mod edit;
 mod metadata;
 mod mixing;
 mod period;
 
 pub use bsi::{Bsi, StreamType};
-pub use crc::{check_crc, renumber};
+pub use crc::check_crc;
+pub use edit::{copy_metadata_to_ac3, renumber, set_chanmap};
 pub use metadata::Eac3Metadata;
 pub use period::{Frame, Period, Scan, frames};

@@ -6,7 +6,7 @@ use super::{Bsi, check_crc};
 use crate::syntax::framing::Framing;
 
 /// One syncframe.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Frame<'a> {
     /// Where it begins in the data scanned.
     pub offset: usize,
@@ -23,8 +23,8 @@ pub enum Scan<T> {
     Found(T),
     /// This many bytes that begin no frame.
     Junk(usize),
-    /// Too little to tell.
-    More,
+    /// It takes at least this many bytes in all to tell.
+    More(usize),
 }
 
 fn swapped(data: &[u8]) -> Vec<u8> {
@@ -65,16 +65,20 @@ impl<'a> Frame<'a> {
         let rest = &data[offset..];
         let junk = || Scan::Junk((1..rest.len() - 1).find(|&at| is_syncword(&rest[at..])).unwrap_or(rest.len() - 1));
         let Some(header) = header(rest) else {
-            return if last && !rest.is_empty() { Scan::Junk(rest.len()) } else { Scan::More };
+            return if last && !rest.is_empty() {
+                Scan::Junk(rest.len())
+            } else {
+                Scan::More(offset + Framing::HEADER_LEN)
+            };
         };
         let Some(len) = Framing::Dolby.frame_len(&header) else { return junk() };
         let Some((bytes, after)) = rest.split_at_checked(len) else {
-            return if last { junk() } else { Scan::More };
+            return if last { junk() } else { Scan::More(offset + len) };
         };
         let bytes = if bytes[0] == 0x77 { Cow::Owned(swapped(bytes)) } else { Cow::Borrowed(bytes) };
         let intact = check_crc(&bytes).is_ok();
         if !intact && expected && after.len() < 2 && !last {
-            return Scan::More;
+            return Scan::More(offset + len + 2);
         }
         match Bsi::read(&bytes) {
             Ok(bsi) if intact || expected && is_syncword(after) => Scan::Found(Self { offset, bytes, bsi, intact }),
@@ -99,7 +103,7 @@ pub fn frames(data: &[u8]) -> impl Iterator<Item = Frame<'_>> {
                     return Some(frame);
                 }
                 Scan::Junk(len) => (offset, expected) = (offset + len, false),
-                Scan::More => return None,
+                Scan::More(_) => return None,
             }
         }
     })
@@ -116,10 +120,10 @@ pub struct Period<'a> {
 impl<'a> Period<'a> {
     /// The period that `data` begins with.
     ///
-    /// `in_sync` says that a frame ended just before `data`, and `last` that no more data will come.
-    /// Only the next period shows where one ends, unless it ends with the data and already has
-    /// `enough` frames.
-    pub fn scan(data: &'a [u8], in_sync: bool, last: bool, enough: Option<usize>) -> Scan<Self> {
+    /// `last` says that no more data will come. Only the next period shows where one ends, unless it
+    /// ends with the data and already has `enough` frames. A frame with a wrong CRC keeps its place
+    /// if its header is `familiar`; otherwise the damage may be in its substreamid.
+    pub fn scan(data: &'a [u8], last: bool, enough: Option<usize>, familiar: impl Fn(&Bsi) -> bool) -> Scan<Self> {
         let mut frames: Vec<Frame> = Vec::new();
         let (mut independent, mut dependent) = (None, None);
         loop {
@@ -131,8 +135,8 @@ impl<'a> Period<'a> {
                 None if offset == data.len() && enough.is_some_and(|enough| frames.len() >= enough.max(1)) => break,
                 None => {}
             }
-            match Frame::scan(data, offset, in_sync || offset > 0, last) {
-                Scan::Found(frame) => {
+            match Frame::scan(data, offset, true, last) {
+                Scan::Found(frame) if frame.intact || familiar(&frame.bsi) => {
                     // A dependent frame without its parent must not seem to belong to the next period.
                     let orphan = independent.is_none();
                     frames.push(frame);
@@ -140,8 +144,9 @@ impl<'a> Period<'a> {
                         break;
                     }
                 }
+                Scan::Found(_) if offset == 0 => return Scan::Junk(1),
                 Scan::Junk(len) if offset == 0 => return Scan::Junk(len),
-                Scan::More if offset == 0 || !last => return Scan::More,
+                Scan::More(len) if offset == 0 || !last => return Scan::More(len),
                 _ => break,
             }
         }
