@@ -48,13 +48,22 @@ impl<'a> BitReader<'a> {
     /// The next `bits` bits, at most 32, without moving. Past the data they are zero.
     #[inline]
     pub fn peek(&self, bits: u32) -> u32 {
+        (self.window() >> 32 >> (32 - bits)) as u32
+    }
+
+    /// How many bits of [`Self::window`] are always the data's.
+    pub const WINDOW: u32 = 57;
+
+    /// The next bits, at the top of a word, without moving.
+    #[inline]
+    pub fn window(&self) -> u64 {
         let rest = &self.data[self.position / 8..];
         let word = rest.first_chunk().copied().unwrap_or_else(|| {
             let mut padded = [0; 8];
             padded[..rest.len()].copy_from_slice(rest);
             padded
         });
-        (u64::from_be_bytes(word) << (self.position % 8) >> 32 >> (32 - bits)) as u32
+        u64::from_be_bytes(word) << (self.position % 8)
     }
 
     #[inline]
@@ -99,6 +108,12 @@ impl<'a> BitReader<'a> {
         Ok(part)
     }
 
+    /// A reader of those bits that there are in a range, counted from the current position.
+    pub fn part(&self, bits: std::ops::Range<usize>) -> Self {
+        let end = self.end.min(self.position + bits.end);
+        Self { data: self.data, position: end.min(self.position + bits.start), end }
+    }
+
     /// Whole bytes, from a position that the syntax keeps aligned.
     pub fn bytes(&mut self, name: &'static str, count: usize) -> Result<&'a [u8]> {
         let start = self.position / 8;
@@ -138,6 +153,51 @@ impl BitWriter {
         } else {
             bytes.iter().for_each(|&byte| self.write(8, byte));
         }
+    }
+
+    /// Appends all that is left in `reader`.
+    pub fn append(&mut self, mut reader: BitReader) {
+        let head = reader.remaining().min(self.free as usize);
+        self.write(head as u32, reader.peek(head as u32));
+        reader.position += head;
+
+        let (count, shift) = (reader.remaining() / 8, reader.position % 8);
+        let source = &reader.data[reader.position / 8..];
+        if shift == 0 {
+            self.data.extend_from_slice(&source[..count]);
+        } else {
+            let pairs = source[..count].iter().zip(&source[1..]);
+            self.data.extend(pairs.map(|(&high, &low)| (u16::from_be_bytes([high, low]) << shift >> 8) as u8));
+        }
+        reader.position += 8 * count;
+
+        let tail = reader.remaining() as u32;
+        self.write(tail, reader.peek(tail));
+    }
+
+    /// Bits written so far.
+    pub fn position(&self) -> usize {
+        8 * self.data.len() - self.free as usize
+    }
+
+    /// Fills the last byte with zeros.
+    pub fn align(&mut self) {
+        self.free = 0;
+    }
+
+    pub fn written(&self) -> BitReader<'_> {
+        BitReader { data: &self.data, position: 0, end: self.position() }
+    }
+
+    /// The bytes so far, the last one filled with zeros.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.data
+    }
+
+    /// Starts again, keeping the allocation.
+    pub fn clear(&mut self) {
+        self.data.clear();
+        self.free = 0;
     }
 
     /// The bytes written, the last one filled with zeros.

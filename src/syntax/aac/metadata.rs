@@ -1,5 +1,9 @@
 //! The loudness, compression and downmix values that an access unit carries.
 
+use super::ancillary::AncillaryData;
+use super::block::Block;
+use super::config::AudioSpecificConfig;
+
 /// dynamic_range_info() and MPEG4_ancillary_data() of one access unit, as coded: `GstAACMetadataMeta`.
 ///
 /// A field is `None` when the access unit does not carry it.
@@ -36,4 +40,33 @@ pub struct AacMetadata {
     pub dmx_gain_5: Option<i8>,
     /// Gain of the step to stereo, in steps of 0.25 dB.
     pub dmx_gain_2: Option<i8>,
+}
+
+impl AacMetadata {
+    /// `None` if the block carries neither structure.
+    pub(crate) fn of(block: &Block, config: &AudioSpecificConfig) -> Option<Self> {
+        let range = block.dynamic_range;
+        let data = block.ancillary.filter(|data| data.mpeg_audio_type == AncillaryData::MPEG4_AUDIO);
+        let excluded_speakers = |channels: u64| {
+            let speakers = config.layout.speakers().unwrap_or_default().into_iter().enumerate();
+            speakers.filter(|(index, _)| channels >> index & 1 == 1).map(|(_, speaker)| speaker.bit() as u32).sum()
+        };
+        (range.is_some() || data.is_some()).then(|| Self {
+            prog_ref_level: range.and_then(|range| range.prog_ref_level),
+            dyn_rng: range.map(|range| range.dyn_rng),
+            drc_bands: range.map(|range| range.bands),
+            drc_excluded_channels: range.and_then(|range| range.excluded_channels).map(excluded_speakers),
+            drc_presentation_mode: data.map(|data| data.drc_presentation_mode),
+            compression_value: data.and_then(|data| data.compression_value),
+            dolby_surround_mode: data.map(|data| data.dolby_surround_mode),
+            stereo_downmix_mode: data.map(|data| data.stereo_downmix_mode),
+            center_mix_level: data.and_then(|data| data.center_mix_level),
+            surround_mix_level: data.and_then(|data| data.surround_mix_level),
+            dmix_a_idx: data.and_then(|data| data.dmix_a_idx),
+            dmix_b_idx: data.and_then(|data| data.dmix_b_idx),
+            dmix_lfe_idx: data.and_then(|data| data.dmix_lfe_idx),
+            dmx_gain_5: data.and_then(|data| data.dmx_gain_5),
+            dmx_gain_2: data.and_then(|data| data.dmx_gain_2),
+        })
+    }
 }
