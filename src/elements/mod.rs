@@ -3,6 +3,7 @@
 mod eac3serviceparse;
 mod eac3toac3;
 mod graph;
+mod loasadtsparse;
 mod parsing;
 mod selection;
 
@@ -12,5 +13,6 @@ const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     eac3serviceparse::register(plugin)?;
     eac3toac3::register(plugin)?;
+    loasadtsparse::register(plugin)?;
     Ok(())
 }

@@ -1,0 +1,26 @@
+//! `loasadtsparse`: frames LOAS and ADTS, and converts between them and raw AAC.
+
+mod caps;
+mod clock;
+mod imp;
+mod loss;
+mod metadata;
+mod output;
+mod stream;
+mod survey;
+
+use std::sync::LazyLock;
+
+use gst::prelude::*;
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("loasadtsparse", gst::DebugColorFlags::empty(), Some("AAC LOAS and ADTS parser"))
+});
+
+glib::wrapper! {
+    pub struct LoasAdtsParse(ObjectSubclass<imp::LoasAdtsParse>) @extends gst_base::BaseParse, gst::Element, gst::Object;
+}
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    gst::Element::register(Some(plugin), "loasadtsparse", gst::Rank::NONE, LoasAdtsParse::static_type())
+}
