@@ -4,3 +4,6 @@ mod common;
 mod eac3serviceparse;
 mod eac3serviceparse_input;
 mod eac3toac3;
+mod loasadtsparse_formats;
+mod loasadtsparse_input;
+mod loasadtsparse_samples;

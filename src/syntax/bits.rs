@@ -130,6 +130,10 @@ pub struct BitWriter {
 }
 
 impl BitWriter {
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self { data: Vec::with_capacity(bytes), free: 0 }
+    }
+
     /// Appends the low `bits` bits of `value`.
     pub fn write(&mut self, bits: u32, value: impl Into<u64>) {
         let value = value.into();
@@ -167,7 +171,7 @@ impl BitWriter {
             self.data.extend_from_slice(&source[..count]);
         } else {
             let pairs = source[..count].iter().zip(&source[1..]);
-            self.data.extend(pairs.map(|(&high, &low)| (u16::from_be_bytes([high, low]) << shift >> 8) as u8));
+            self.data.extend(pairs.map(|(&high, &low)| high << shift | low >> (8 - shift)));
         }
         reader.position += 8 * count;
 
@@ -187,11 +191,6 @@ impl BitWriter {
 
     pub fn written(&self) -> BitReader<'_> {
         BitReader { data: &self.data, position: 0, end: self.position() }
-    }
-
-    /// The bytes so far, the last one filled with zeros.
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.data
     }
 
     /// Starts again, keeping the allocation.

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod aac;
 pub mod audio;
 pub mod eac3;
 pub mod ffmpeg;

@@ -1,17 +1,22 @@
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 use gst::prelude::*;
 use gst_base::prelude::*;
 use gst_base::subclass::prelude::*;
 use gst_base::{BaseParseFrame, BaseParseFrameFlags};
 
-use super::stream::{Call, Step, Stream};
+use super::call::Call;
+use super::finish::finish_frame;
+use super::stream::{Step, Stream};
 use super::survey::Survey;
 use super::{CAT, caps};
 use crate::elements::AUTHOR;
 use crate::elements::parsing::{DamageReports, Input};
 use crate::events::metadata_demand;
+
+/// The most frames in one call of `handle_frame`, for which a seek without a flush has to wait.
+const FRAMES_PER_CALL: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -38,6 +43,7 @@ struct State {
     /// The input has had a GAP, so a few stray bytes and nothing else are no error.
     sparse: bool,
     reverse: bool,
+    segment_start: Option<gst::ClockTime>,
 }
 
 #[derive(Default)]
@@ -234,64 +240,55 @@ impl BaseParseImpl for LoasAdtsParse {
         self.survey.convert(value, format).or_else(|| self.parent_convert(value, format))
     }
 
-    fn handle_frame(&self, mut frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
+    fn handle_frame(&self, frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
         let parse = self.obj();
         let head = self.input.head(&frame)?;
         let buffer = frame.buffer().ok_or(gst::FlowError::Error)?;
+        let data = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
+        let mut call = Call {
+            parse: parse.upcast_ref(),
+            settings: *self.settings.lock().unwrap(),
+            damage: &self.damage,
+            survey: &self.survey,
+            buffer,
+            draining: parse.is_draining(),
+            used: 0,
+            data: &data,
+            head,
+        };
         let mut state = self.state.lock().unwrap();
-        if frame.offset() != state.offset || state.reverse && buffer.flags().contains(gst::BufferFlags::DISCONT) {
+        let discont = buffer.flags().contains(gst::BufferFlags::DISCONT);
+        if frame.offset() != state.offset || state.reverse && discont {
             state.offset = frame.offset();
             state.stream.jump();
         }
-        if self.demand_changed.load(Ordering::Relaxed) {
-            state.stream.ask_demand = self.demand_changed.swap(false, Ordering::Relaxed);
+        if discont {
+            state.segment_start = parse.segment().downcast_ref::<gst::ClockTime>().and_then(|segment| segment.start());
         }
 
-        // The base class takes one buffer a call, and each has to use up some input. So a frame of
-        // several access units leaves one byte for each after the first.
-        let first_of_frame = state.stream.ready.is_empty();
-        let size = if first_of_frame {
-            let data = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
-            let call = Call {
-                parse: parse.upcast_ref(),
-                settings: *self.settings.lock().unwrap(),
-                head,
-                buffer,
-                data: &data,
-                draining: parse.is_draining(),
-                damage: &self.damage,
-                survey: &self.survey,
-            };
-            match state.stream.step(&call) {
-                Ok(Step::Wait) => return Ok((gst::FlowSuccess::Ok, 0)),
-                Ok(Step::Skip(len)) => {
+        for _ in 0..FRAMES_PER_CALL {
+            if self.demand_changed.load(Ordering::Relaxed) {
+                state.stream.ask_demand = self.demand_changed.swap(false, Ordering::Relaxed);
+            }
+            let len = match state.stream.step(&call).map_err(|error| self.fail(error))? {
+                Step::Wait => break,
+                Step::Skip(len) => {
                     state.offset += len as u64;
                     return Ok((gst::FlowSuccess::Ok, len as u32));
                 }
-                Ok(Step::Frame(len)) => len - state.stream.ready.len().saturating_sub(1),
-                Err(error) => {
-                    drop(state);
-                    return Err(self.fail(error));
-                }
+                Step::Frame(len) => len,
+            };
+            // What follows a dropped or clipped frame needs the base class's view of it.
+            let time = state.stream.ready.front().and_then(|output| output.pts());
+            let is_last = len == call.data.len() || time.is_none() || time < state.segment_start;
+            self.finish(state, &call, len)?;
+            if is_last {
+                break;
             }
-        } else {
-            1
-        };
-        state.offset += size as u64;
-
-        match state.stream.ready.pop_front() {
-            Some(mut output) => {
-                state.pushing = (output.pts(), output.flags().contains(gst::BufferFlags::DELTA_UNIT));
-                if !first_of_frame {
-                    // This keeps its offset, which is not that of a frame, out of the seek index.
-                    output.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);
-                }
-                frame.set_output_buffer(output);
-            }
-            None => frame.set_flags(BaseParseFrameFlags::DROP),
+            call.advance(len);
+            state = self.state.lock().unwrap();
         }
-        drop(state);
-        parse.finish_frame(frame, size as u32).map(|flow| (flow, 0))
+        Ok((gst::FlowSuccess::Ok, 0))
     }
 
     fn pre_push_frame(&self, frame: &mut BaseParseFrame) -> Result<gst::FlowSuccess, gst::FlowError> {
@@ -316,6 +313,30 @@ impl BaseParseImpl for LoasAdtsParse {
 }
 
 impl LoasAdtsParse {
+    /// Hands the base class the output for an input frame of `len` bytes.
+    fn finish<'a>(&'a self, mut state: MutexGuard<'a, State>, call: &Call, len: usize) -> Result<(), gst::FlowError> {
+        let offset = state.offset;
+        state.offset += len as u64;
+        let (mut size, mut flow) = (len, Ok(()));
+        loop {
+            let mut output = state.stream.ready.pop_front();
+            if let Some(output) = &mut output {
+                state.pushing = (output.pts(), output.flags().contains(gst::BufferFlags::DELTA_UNIT));
+                if size == 0 {
+                    // Only the first access unit of a frame may go into the seek index.
+                    output.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);
+                }
+            }
+            let is_last = state.stream.ready.is_empty();
+            drop(state);
+            flow = flow.and(finish_frame(call.parse, call.buffer, offset, std::mem::take(&mut size), output).map(drop));
+            if is_last {
+                return flow;
+            }
+            state = self.state.lock().unwrap();
+        }
+    }
+
     fn fail(&self, error: gst::ErrorMessage) -> gst::FlowError {
         // Downstream answers no caps query while it shuts down.
         if self.obj().src_pad().pad_flags().contains(gst::PadFlags::FLUSHING) {

@@ -1,10 +1,12 @@
 //! `loasadtsparse`: frames LOAS and ADTS, and converts between them and raw AAC.
 
+mod call;
 mod caps;
 mod clock;
+mod current;
+mod finish;
 mod imp;
 mod loss;
-mod metadata;
 mod output;
 mod stream;
 mod survey;

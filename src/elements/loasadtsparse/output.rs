@@ -2,10 +2,11 @@
 
 use gst::prelude::*;
 
+use super::call::Call;
 use super::caps;
 use crate::elements::graph;
 use crate::events::CodedLayout;
-use crate::syntax::aac::{AccessUnit, Block, Equivalent, Format, Header, Transport, Writer};
+use crate::syntax::aac::{Block, Equivalent, Format, Frame, Header, Transport, Writer};
 use crate::syntax::bits::BitWriter;
 
 /// The `faad` element overruns its channel tables beyond this.
@@ -15,11 +16,10 @@ pub struct Output {
     pub caps: gst::Caps,
     pub layout: CodedLayout,
     /// The input frames go out as they are.
-    pub verbatim: bool,
+    pub keeps_frames: bool,
     writer: Writer,
     equivalent: Option<Equivalent>,
     rebuilt: BitWriter,
-    frame: BitWriter,
 }
 
 pub fn transport_of(header: &Header) -> Transport {
@@ -61,10 +61,9 @@ impl Output {
                         dual_mono: format.config.layout.is_dual_mono(),
                         moved: equivalent.as_ref().map(|equivalent| equivalent.moved.clone()).unwrap_or_default(),
                     };
-                    // LOAS is always written afresh, to meet SCTE 193-2; decoders read one block a frame.
-                    let verbatim = transport == input && transport != Transport::Loas && decoder.is_none();
-                    let (rebuilt, frame) = Default::default();
-                    return Ok(Self { caps, layout, verbatim, writer, equivalent, rebuilt, frame });
+                    // LOAS has to meet SCTE 193-2, and decoders read one block in a frame.
+                    let keeps_frames = transport == input && transport != Transport::Loas && decoder.is_none();
+                    return Ok(Self { caps, layout, keeps_frames, writer, equivalent, rebuilt: BitWriter::default() });
                 }
                 Err(reason) => refusal = refusal.or(Some(reason.to_string())),
             }
@@ -74,20 +73,38 @@ impl Output {
         }))
     }
 
-    /// The frame for one access unit, and whether decoding can start at it.
+    /// The buffer for one access unit of the next frame, which has `len` bytes, or for all of them
+    /// if frames are kept. It is a delta unit if decoding cannot start at it.
     pub fn write(
         &mut self,
-        format: &Format,
-        unit: &mut AccessUnit,
+        call: &Call,
+        frame: &mut Frame,
+        len: usize,
+        index: usize,
         with_config: bool,
-    ) -> crate::syntax::Result<(&[u8], bool)> {
-        self.rebuilt.clear();
-        self.frame.clear();
-        let data = match &self.equivalent {
-            Some(equivalent) => equivalent.convert(&format.config, unit, &mut self.rebuilt)?,
-            None => unit.data.clone(),
+    ) -> crate::syntax::Result<gst::Buffer> {
+        let unchanged =
+            self.keeps_frames || self.equivalent.is_none() && self.writer.would_repeat(frame, len, with_config);
+        let (mut buffer, random_access) = match unchanged.then(|| call.share(len)).flatten() {
+            Some(buffer) => (buffer, frame.random_access || frame.header == Header::None),
+            None => {
+                self.rebuilt.clear();
+                let unit = &mut frame.units[index];
+                let data = match &self.equivalent {
+                    Some(equivalent) => equivalent.convert(&frame.config, unit, &mut self.rebuilt)?,
+                    None => unit.data.clone(),
+                };
+                let (bytes, random_access) = self.writer.write(data, with_config)?;
+                (gst::Buffer::from_mut_slice(bytes), random_access)
+            }
         };
-        let random_access = self.writer.write(&mut self.frame, data, with_config)?;
-        Ok((self.frame.as_bytes(), random_access))
+        if frame.header == Header::None {
+            // A container may have something to say of each unit, such as how to clip it.
+            let _ = call.buffer.copy_into(buffer.make_mut(), gst::BufferCopyFlags::META, ..);
+        }
+        if !random_access {
+            buffer.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);
+        }
+        Ok(buffer)
     }
 }

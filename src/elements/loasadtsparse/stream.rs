@@ -5,39 +5,24 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use gst::prelude::*;
-use gst_base::{BaseParse, prelude::*};
+use gst_base::prelude::*;
 
+use super::call::Call;
 use super::clock::Clock;
-use super::imp::Settings;
+use super::current::{Current, Findings};
 use super::loss::Loss;
-use super::metadata::Sampling;
 use super::output::{Output, transport_of};
-use super::survey::{ByteRate, Survey};
+use super::survey::ByteRate;
 use super::{CAT, caps};
-use crate::elements::parsing::{DamageReports, Head, send_gap};
+use crate::elements::parsing::send_gap;
 use crate::events::{CodedLayout, metadata_demand};
 use crate::meta::{AacMetadata, BufferMeta};
 use crate::syntax::aac::sync::{self, Found, Window};
-use crate::syntax::aac::{AccessUnit, AudioSpecificConfig, Block, Format, Frame, Header, Reader, Transport};
+use crate::syntax::aac::{AccessUnit, AudioSpecificConfig, Frame, Header, Reader};
 use crate::syntax::framing::Framing;
-use crate::tags;
 
-/// How many frames are searched for the SBR header that parametric stereo hides behind: a second.
-const LOOK_AHEAD: usize = 24;
 /// Input that has given nothing after so many bytes never will.
 const PATIENCE: u64 = 1 << 20;
-
-/// What one call of `handle_frame` works with.
-pub struct Call<'a> {
-    pub parse: &'a BaseParse,
-    pub settings: Settings,
-    pub head: Head<'a>,
-    pub buffer: &'a gst::BufferRef,
-    pub data: &'a [u8],
-    pub draining: bool,
-    pub damage: &'a DamageReports,
-    pub survey: &'a Survey,
-}
 
 /// What becomes of the first bytes.
 #[derive(Clone, Copy)]
@@ -47,18 +32,6 @@ pub enum Step {
     Skip(usize),
     /// They are a frame, whose output, if it has any, is in [`Stream::ready`].
     Frame(usize),
-}
-
-/// The format in force.
-struct Current {
-    format: Format,
-    input: Transport,
-    /// Any block of it.
-    block: Option<Block>,
-    /// The reader as it was when the format began.
-    reader: Reader,
-    sampling: Sampling,
-    loudness: Option<u8>,
 }
 
 #[derive(Default)]
@@ -114,12 +87,14 @@ impl Stream {
     }
 
     pub fn step(&mut self, call: &Call) -> Result<Step, gst::ErrorMessage> {
-        if call.buffer.flags().contains(gst::BufferFlags::DISCONT) {
-            (self.position.in_step, self.position.continuous) = (None, false);
-        }
-        if !self.position.clock.is_set() && self.position.told.is_none() {
-            // In a file, the base class knows the time at the start and after a seek.
-            self.position.clock.set(call.buffer.pts().or(call.buffer.dts()));
+        if let Some(buffer) = call.unused_buffer() {
+            if buffer.flags().contains(gst::BufferFlags::DISCONT) {
+                (self.position.in_step, self.position.continuous) = (None, false);
+            }
+            if !self.position.clock.is_set() && self.position.told.is_none() {
+                // In a file, the base class knows the time at the start and after a seek.
+                self.position.clock.set(buffer.pts().or(buffer.dts()));
+            }
         }
         self.reader.ignore_crc = !call.settings.verify_crc;
 
@@ -129,6 +104,8 @@ impl Stream {
             let window = Window { data: call.data, last: call.draining, ends_packet: |len| call.head.ends_packet(len) };
             match window.find(&self.reader, self.position.in_step) {
                 Found::NeedMore => Step::Wait,
+                // The base class takes either frames or a skip from one call.
+                Found::Junk(_) if call.used > 0 => Step::Wait,
                 Found::Junk(len) => self.junk(call, len),
                 Found::Frame(framing, len) => self.framed(call, framing, len)?,
             }
@@ -190,7 +167,7 @@ impl Stream {
         // The base class stamps the data with the last input PTS, or with its own idea of the last
         // output's end, which differs from ours by rounding.
         let known = self.position.told.map(|told| told.saturating_add(gst::ClockTime::MSECOND));
-        if let Some(time) = call.buffer.pts().filter(|&time| Some(time) > known) {
+        if let Some(time) = call.unused_buffer().and_then(gst::BufferRef::pts).filter(|&time| Some(time) > known) {
             send_gap(call.parse, time, caps::bare);
             self.position.told = Some(time);
         }
@@ -206,15 +183,13 @@ impl Stream {
             if self.doubts(&mut frame) {
                 return Ok(self.damaged(call, len, "a frame does not fit the configuration that it announces"));
             }
-            let Some((format, block)) = self.probe(call, &mut frame, len) else {
+            let Some(current) = Current::probe(call, &self.reader, &mut frame, len) else {
                 return Ok(Step::Wait);
             };
             if self.current.is_none() {
                 self.take_survey(call, &frame);
             }
-            let reader = self.reader.clone();
-            self.current =
-                Some(Current { format, input, block, reader, sampling: Sampling::default(), loudness: None });
+            self.current = Some(current);
             self.negotiate(call)?;
         } else if call.parse.src_pad().check_reconfigure() {
             self.negotiate(call)?;
@@ -244,44 +219,10 @@ impl Stream {
         true
     }
 
-    /// Looks for implicit SBR and PS in a new configuration. `None` if that takes more data.
-    fn probe(&self, call: &Call, frame: &mut Frame, len: usize) -> Option<(Format, Option<Block>)> {
-        let mut format = Format::new(frame.config.clone());
-        let mut any_block = None;
-        let mut settles = |frame: &mut Frame| {
-            for unit in &mut frame.units {
-                if let Ok(block) = unit.walk(&frame.config) {
-                    format.observe(block);
-                    any_block.get_or_insert_with(|| block.clone());
-                }
-            }
-            format.is_settled()
-        };
-        if let (false, Some(framing)) = (settles(frame), framing_of(&frame.header)) {
-            let (mut reader, mut rest) = (self.reader.clone(), &call.data[len..]);
-            for _ in 0..LOOK_AHEAD {
-                let Some(bytes) = sync::frames(framing, rest).next() else {
-                    let more_to_come = rest.len() < Framing::HEADER_LEN || framing.frame_len(rest).is_some();
-                    if more_to_come && !call.draining {
-                        return None;
-                    }
-                    break;
-                };
-                rest = &rest[bytes.len()..];
-                if let Ok(Some(mut next)) = reader.read(framing, bytes)
-                    && (next.config != frame.config || settles(&mut next))
-                {
-                    break;
-                }
-            }
-        }
-        Some((format, any_block))
-    }
-
     fn take_survey(&mut self, call: &Call, frame: &Frame) {
         let segment = call.parse.sink_pad().sticky_event::<gst::event::Segment>(0);
         let in_bytes = segment.is_none_or(|event| event.segment().format() == gst::Format::Bytes);
-        if let Some(framing) = framing_of(&frame.header).filter(|_| in_bytes) {
+        if let Some(framing) = frame.header.framing().filter(|_| in_bytes) {
             let lengths: Vec<u64> = sync::frames(framing, call.data).map(|bytes| bytes.len() as u64).collect();
             let samples = (lengths.len() * frame.units.len()) as u64 * u64::from(frame.config.frame_length);
             let time = gst::ClockTime::SECOND.mul_div_floor(samples, frame.config.rate.into());
@@ -315,123 +256,63 @@ impl Stream {
     }
 
     /// The metadata of a unit, if it is to be walked.
-    fn inspect(
-        &mut self,
-        call: &Call,
-        unit: &mut AccessUnit,
-        config: &AudioSpecificConfig,
-    ) -> Result<Option<AacMetadata>, gst::ErrorMessage> {
+    fn inspect(&mut self, call: &Call, unit: &mut AccessUnit) -> Result<Option<AacMetadata>, gst::ErrorMessage> {
         let Some(current) = &mut self.current else {
             return Ok(None);
         };
         if std::mem::take(&mut self.ask_demand) {
             self.demanded = metadata_demand::ask(call.parse.src_pad(), current.format.channels() as u32);
         }
-        if !(current.sampling.is_due() || self.demanded || call.settings.metadata) {
-            return Ok(None);
-        }
-        // What cannot be walked is left to the decoder, so that the output does not depend on sampling.
-        let Ok(block) = unit.walk(config).inspect_err(|error| gst::debug!(CAT, obj = call.parse, "{error}")) else {
-            return Ok(None);
-        };
-        let metadata = AacMetadata::of(block, config);
-        current.sampling.found |= metadata.is_some();
-        let loudness = metadata.and_then(|metadata| metadata.prog_ref_level);
-        if loudness.is_some() && loudness != current.loudness {
-            current.loudness = loudness;
-            current.send_tags(call.parse);
-        }
-        if block.channels() == config.channels() && current.format.observe(block) {
+        let Findings { metadata, format_changed } =
+            current.inspect(call.parse, unit, self.demanded || call.settings.metadata);
+        if format_changed {
             self.negotiate(call)?;
         }
         Ok(metadata)
     }
 
-    fn put_out(&mut self, call: &Call, frame: Frame, len: usize) -> Result<(), gst::ErrorMessage> {
-        let Frame { header, config, random_access, mut units } = frame;
+    fn put_out(&mut self, call: &Call, mut frame: Frame, len: usize) -> Result<(), gst::ErrorMessage> {
         let origin = call.head.claim();
         self.position.clock.set(origin.pts);
-        self.position.clock.begin_frame(&config, units.len());
-        // Every ADTS header repeats the configuration, which says nothing of where entry points are wanted.
-        let mut entry_point = random_access && (matches!(header, Header::Loas(_)) || config.program_config.is_some());
+        self.position.clock.begin_frame(&frame.config, frame.units.len());
+        // An ADTS header repeats the configuration anyway, which does not ask for an entry point.
+        let entry_point =
+            frame.random_access && (matches!(frame.header, Header::Loas(_)) || frame.config.program_config.is_some());
 
-        let count = units.len();
-        for unit in &mut units {
-            let metadata = self.inspect(call, unit, &config)?;
-            let (Some(current), Some(output), position) = (&self.current, &mut self.output, &mut self.position) else {
+        let mut index = 0;
+        while index < frame.units.len() {
+            let metadata = self.inspect(call, &mut frame.units[index])?;
+            let (Some(output), position) = (&mut self.output, &mut self.position) else {
                 break;
             };
-            let verbatim = output.verbatim;
-            let covered = if verbatim { count as u64 } else { 1 };
-            let (pts, duration) = position.clock.advance(covered * u64::from(config.frame_length));
+            let units = if output.keeps_frames { frame.units.len() } else { 1 };
+            let (pts, duration) = position.clock.advance(units as u64 * u64::from(frame.config.frame_length));
             position.since_config = position.since_config.saturating_add(duration);
-            let with_config = std::mem::take(&mut entry_point)
+            let with_config = entry_point && index == 0
                 || !position.continuous
                 || position.since_config > call.settings.config_interval;
-            let written = match verbatim {
-                true => Ok((&call.data[..len], random_access || header == Header::None)),
-                false => output.write(&current.format, unit, with_config),
-            };
-            let (bytes, decodable) = match written {
-                Ok(written) => written,
-                Err(error) => {
-                    call.damage.report(call.parse, error);
-                    position.continuous = false;
-                    continue;
-                }
-            };
             if with_config {
                 position.since_config = duration;
             }
+            let written = output.write(call, &mut frame, len, index, with_config);
+            index += units;
+            let Ok(mut buffer) = written.map_err(|error| call.damage.report(call.parse, error)) else {
+                position.continuous = false;
+                continue;
+            };
 
-            let mut buffer = gst::Buffer::from_mut_slice(bytes.to_vec());
             let fields = buffer.make_mut();
-            if header == Header::None {
-                // A container may have something to say of each unit, such as how to clip it.
-                let _ = call.buffer.copy_into(fields, gst::BufferCopyFlags::META, ..);
-            }
             fields.set_pts(pts);
             fields.set_dts(pts);
             fields.set_duration(duration);
             if !std::mem::replace(&mut position.continuous, true) {
                 fields.set_flags(gst::BufferFlags::DISCONT);
             }
-            if !decodable {
-                fields.set_flags(gst::BufferFlags::DELTA_UNIT);
-            }
             origin.control.iter().for_each(|control| control.add_to(fields));
             metadata.iter().for_each(|metadata| metadata.add_to(fields));
             position.told = pts.map(|pts| pts.saturating_add(duration));
             self.ready.push_back(buffer);
-            if verbatim {
-                break;
-            }
         }
         Ok(())
-    }
-}
-
-impl Current {
-    fn send_tags(&self, parse: &BaseParse) {
-        let mut list = gst::TagList::new();
-        let tags = list.make_mut();
-        let codec = match (self.format.sbr(), self.format.ps()) {
-            (_, true) => "MPEG-4 HE-AAC v2",
-            (true, _) => "MPEG-4 HE-AAC",
-            _ => "MPEG-4 AAC",
-        };
-        tags.add::<gst::tags::AudioCodec>(&codec, gst::TagMergeMode::Replace);
-        if let Some(level) = self.loudness {
-            tags.add::<tags::Loudness>(&(0.0 - 0.25 * f64::from(level)), gst::TagMergeMode::Replace);
-        }
-        parse.merge_tags(Some(&list), gst::TagMergeMode::Replace);
-    }
-}
-
-fn framing_of(header: &Header) -> Option<Framing> {
-    match header {
-        Header::Loas(_) => Some(Framing::Loas),
-        Header::Adts(_) => Some(Framing::Adts),
-        Header::None => None,
     }
 }

@@ -41,6 +41,13 @@ struct State {
 }
 
 impl State {
+    fn move_to(&mut self, position: u64) {
+        while let Some(passed) = self.packets.front().filter(|packet| packet.end <= position) {
+            self.unclaimed_pts = passed.origin.pts.or(self.unclaimed_pts);
+            self.packets.pop_front();
+        }
+    }
+
     fn forget_packets(&mut self) {
         self.packets.clear();
         self.unclaimed_pts = None;
@@ -77,10 +84,7 @@ impl Input {
         }
         // The base class offers all that it holds. Its own offset misses what a drain discards.
         let position = state.received.saturating_sub(frame.buffer().map_or(0, |buffer| buffer.size() as u64));
-        while let Some(passed) = state.packets.front().filter(|packet| packet.end <= position) {
-            state.unclaimed_pts = passed.origin.pts.or(state.unclaimed_pts);
-            state.packets.pop_front();
-        }
+        state.move_to(position);
         Ok(Head { input: self, position })
     }
 
@@ -172,6 +176,12 @@ pub struct Head<'a> {
 impl Head<'_> {
     fn state(&self) -> MutexGuard<'_, State> {
         self.input.0.lock().unwrap()
+    }
+
+    /// Moves past a frame that has been finished.
+    pub fn advance(&mut self, len: usize) {
+        self.position += len as u64;
+        self.state().move_to(self.position);
     }
 
     /// Whether a timestamped buffer ends exactly `len` bytes from here, which vouches for a frame

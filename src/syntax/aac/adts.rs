@@ -74,6 +74,20 @@ impl Default for Crc {
 }
 
 impl Crc {
+    const OF_BYTE: &[u16; 256] = &{
+        let (mut table, mut step) = ([0; 256], 0);
+        while step < 256 * 8 {
+            let byte = step / 8;
+            table[byte] = Self::shifted(if step % 8 == 0 { (byte as u16) << 8 } else { table[byte] });
+            step += 1;
+        }
+        table
+    };
+
+    const fn shifted(register: u16) -> u16 {
+        register << 1 ^ if register >> 15 == 1 { 0x8005 } else { 0 }
+    }
+
     pub fn add(&mut self, bits: BitReader) {
         let count = bits.remaining();
         self.add_padded(bits, count);
@@ -81,9 +95,15 @@ impl Crc {
 
     /// Exactly `count` bits: the first of `bits`, and then zeros.
     fn add_padded(&mut self, mut bits: BitReader, count: usize) {
-        for _ in 0..count {
-            let feedback = bits.flag("").unwrap_or(false) != (self.0 >> 15 == 1);
-            self.0 = self.0 << 1 ^ if feedback { 0x8005 } else { 0 };
+        let mut next = |wanted: u32| {
+            let there = bits.remaining().min(wanted as usize) as u32;
+            bits.read::<u16>("", there).unwrap_or(0) << (wanted - there)
+        };
+        for _ in 0..count / 8 {
+            self.0 = self.0 << 8 ^ Self::OF_BYTE[usize::from(self.0 >> 8 ^ next(8))];
+        }
+        for _ in 0..count % 8 {
+            self.0 = Self::shifted(self.0 ^ next(1) << 15);
         }
     }
 

@@ -18,6 +18,7 @@ pub struct StreamMuxConfig {
     pub num_sub_frames: u8,
     pub config: Arc<AudioSpecificConfig>,
     pub latm_buffer_fullness: u8,
+    pub other_data_present: bool,
 }
 
 impl StreamMuxConfig {
@@ -48,7 +49,8 @@ impl StreamMuxConfig {
 
         require(reader, "frameLengthType", 3, 0)?;
         let latm_buffer_fullness = reader.read("latmBufferFullness", 8)?;
-        if reader.flag("otherDataPresent")? {
+        let other_data_present = reader.flag("otherDataPresent")?;
+        if other_data_present {
             if audio_mux_version == 1 {
                 latm_get_value(reader, "otherDataLenBits")?;
             } else {
@@ -56,7 +58,7 @@ impl StreamMuxConfig {
             }
         }
         reader.optional::<u8>("crcCheckSum", 8)?;
-        Ok(Self { audio_mux_version, num_sub_frames, config, latm_buffer_fullness })
+        Ok(Self { audio_mux_version, num_sub_frames, config, latm_buffer_fullness, other_data_present })
     }
 }
 

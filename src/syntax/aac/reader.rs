@@ -40,6 +40,16 @@ pub enum Header {
     None,
 }
 
+impl Header {
+    pub fn framing(&self) -> Option<Framing> {
+        match self {
+            Self::Loas(_) => Some(Framing::Loas),
+            Self::Adts(_) => Some(Framing::Adts),
+            Self::None => None,
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Frame<'a> {
     pub header: Header,

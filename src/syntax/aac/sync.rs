@@ -48,25 +48,20 @@ impl<F: Fn(usize) -> bool> Window<'_, F> {
         };
         let followed = self.is_followed(framing, len, headers);
         if followed == Some(true) {
-            return followed;
+            return Some(!ends_with_other_frames(reader, framing, bytes));
         }
         // The frame before the damage, or before a pause, has to speak for itself.
-        if !reader.clone().read(framing, bytes).is_ok_and(|frame| frame.is_some_and(|mut frame| frame.validates())) {
+        if !validates(reader, framing, bytes) {
             return followed;
         }
         // One that was cut short in its padding can walk well into the next, which then starts inside it.
         let mut verdict = Some(true);
-        for start in 1..len {
-            let rest = &self.data[start..];
-            let overlapped = match framing.frame_len(rest) {
-                Some(inner) => self.is_followed(framing, start + inner, 1),
-                None if rest.len() < Framing::HEADER_LEN && rest[0] == bytes[0] && !self.last => None,
-                None => Some(false),
-            };
-            match overlapped {
-                Some(true) => return followed,
-                None => verdict = None,
-                Some(false) => {}
+        for rest in (1..len).map(|start| &self.data[start..]).filter(|rest| rest[0] == bytes[0]) {
+            match framing.frame_len(rest).map(|len| rest.get(..len)) {
+                Some(Some(inner)) if validates(reader, framing, inner) => return followed,
+                Some(None) if !self.last => verdict = None,
+                None if rest.len() < Framing::HEADER_LEN && !self.last => verdict = None,
+                _ => {}
             }
         }
         verdict
@@ -86,6 +81,24 @@ impl<F: Fn(usize) -> bool> Window<'_, F> {
             None => (self.last || rest.len() >= Framing::HEADER_LEN).then_some(false),
         }
     }
+}
+
+fn validates(reader: &Reader, framing: Framing, bytes: &[u8]) -> bool {
+    reader.clone().read(framing, bytes).is_ok_and(|frame| frame.is_some_and(|mut frame| frame.validates()))
+}
+
+/// Whether `bytes` are a frame that was cut short by just the length of the frames after it.
+fn ends_with_other_frames(reader: &Reader, framing: Framing, bytes: &[u8]) -> bool {
+    // This runs on every frame, so first comes a test for the header's start that vectorises.
+    let lowest = if framing == Framing::Loas { 0xE0 } else { bytes[1] };
+    let (sync, span) = (bytes[0], bytes[1] - lowest);
+    let starts = || bytes[1..].iter().zip(&bytes[2..]).map(|(&a, &b)| (a == sync) & (b.wrapping_sub(lowest) <= span));
+    starts().fold(0, |any, start| any | u8::from(start)) != 0
+        && starts().zip(1..).filter(|&(start, _)| start).any(|(_, at)| {
+            let rest = &bytes[at..];
+            frames(framing, rest).map(<[u8]>::len).sum::<usize>() == rest.len()
+                && frames(framing, rest).next().is_some_and(|inner| validates(reader, framing, inner))
+        })
 }
 
 fn header(data: &[u8]) -> Option<(Framing, usize)> {

@@ -7,6 +7,7 @@ use super::block::{Block, ElementId};
 use super::config::{AudioSpecificConfig, SAMPLING_FREQUENCIES, object_type};
 use super::latm;
 use super::program::ProgramConfig;
+use super::reader::{Frame, Header};
 use crate::syntax::Result;
 use crate::syntax::bits::{BitReader, BitWriter};
 
@@ -93,23 +94,40 @@ impl Writer {
         Ok(Self::Adts(header, element.finish()))
     }
 
-    /// Writes one frame into an empty `out`, with the configuration if `with_config` is set. Returns
-    /// whether decoding can start at it.
-    pub fn write(&self, out: &mut BitWriter, unit: BitReader, with_config: bool) -> Result<bool> {
-        match self {
+    /// Whether writing the unit of a frame of `len` bytes would make no difference to it.
+    pub fn would_repeat(&self, frame: &Frame, len: usize, with_config: bool) -> bool {
+        let (Self::Loas(_), Header::Loas(mux), [unit]) = (self, &frame.header, &frame.units[..]) else {
+            return false;
+        };
+        let ends_the_frame = (unit.data.position() + unit.data.remaining()).div_ceil(8) == len;
+        ends_the_frame
+            && mux.as_ref().map_or(!with_config, |mux| {
+                mux.audio_mux_version == 0 && mux.latm_buffer_fullness == 0xFF && !mux.other_data_present
+            })
+    }
+
+    /// One frame, with the configuration if `with_config` is set, and whether decoding can start at it.
+    pub fn write(&self, unit: BitReader, with_config: bool) -> Result<(Vec<u8>, bool)> {
+        const USUAL_OVERHEAD: usize = 32;
+        let mut out = BitWriter::with_capacity(unit.remaining() / 8 + USUAL_OVERHEAD);
+        let random_access = match self {
             Self::Raw => {
                 out.append(unit);
-                Ok(true)
+                true
             }
             Self::Adts(header, program) => {
                 let complete = program.is_empty() || ElementId::read(&mut unit.clone()) == Ok(ElementId::Pce);
                 let inserted = if with_config && !complete { &program[..] } else { &[] };
-                header.write(out, inserted.len() + unit.remaining() / 8)?;
+                header.write(&mut out, inserted.len() + unit.remaining() / 8)?;
                 out.bytes(inserted);
                 out.append(unit);
-                Ok(complete || with_config)
+                complete || with_config
             }
-            Self::Loas(config) => latm::write_frame(out, with_config.then_some(config), unit).map(|()| with_config),
-        }
+            Self::Loas(config) => {
+                latm::write_frame(&mut out, with_config.then_some(config), unit)?;
+                with_config
+            }
+        };
+        Ok((out.finish(), random_access))
     }
 }
