@@ -5,6 +5,7 @@
 
 #![deny(missing_docs, unsafe_code)]
 
+mod dsp;
 mod elements;
 mod events;
 pub mod meta;

@@ -1,5 +1,8 @@
 //! Tests that run real pipelines: one file for each element or user story.
 
+mod ascontrolgen;
+mod audioservicemux;
+mod audioservicemux_flow;
 mod common;
 mod eac3serviceparse;
 mod eac3serviceparse_input;

@@ -1,5 +1,6 @@
 //! One model of an audio service for SCTE, ATSC, DVB and DASH signalling, and the choice among them.
 
+pub mod authoring;
 mod codec;
 mod language;
 mod presentation;

@@ -5,6 +5,11 @@
 pub struct FadeByte(pub u8);
 
 impl FadeByte {
+    /// The nearest step. Below the last one it mutes.
+    pub(crate) fn from_db(db: f64) -> Self {
+        Self((db / -0.3).round() as u8)
+    }
+
     /// The gain in dB: -0.3 a step, and minus infinity for 0xFF.
     pub fn db(self) -> f32 {
         match self.0 {
@@ -19,6 +24,16 @@ impl FadeByte {
 pub struct PanByte(pub u8);
 
 impl PanByte {
+    /// The nearest step.
+    pub(crate) fn from_degrees(degrees: f64) -> Self {
+        Self((degrees * 256.0 / 360.0).round() as i32 as u8)
+    }
+
+    /// Whether it is within the 30 degrees either side that a stereo main allows.
+    pub(crate) fn suits_stereo(self) -> bool {
+        (self.0 as i8).unsigned_abs() <= 0x15
+    }
+
     /// Degrees clockwise from the centre speaker, from -180 to just under 180.
     pub fn degrees(self) -> f32 {
         f32::from(self.0 as i8) * 360.0 / 256.0
@@ -30,6 +45,11 @@ impl PanByte {
 pub struct GainByte(pub u8);
 
 impl GainByte {
+    /// The nearest step. Below the last one it mutes.
+    pub(crate) fn from_db(db: f64) -> Self {
+        Self((db / 0.6).round() as i8 as u8)
+    }
+
     /// The gain in dB: 0.6 a step, signed, and minus infinity for 0x80.
     pub fn db(self) -> f32 {
         match self.0 {
@@ -66,6 +86,11 @@ pub struct AsControl {
 const TEXT_TAG: &[u8; 5] = b"DTGAD";
 
 impl AsControl {
+    /// In the lowest version that holds the values.
+    pub(crate) fn new(fade: FadeByte, pan: PanByte, gains: Option<GainBytes>) -> Self {
+        Self { version: if gains.is_some() { 0x32 } else { 0x31 }, fade, pan, gains }
+    }
+
     /// Reads PES_private_data (Table 6), if that is what it holds.
     ///
     /// AS_control_data_length is ignored, because the standard misprints its two values.

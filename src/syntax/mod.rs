@@ -6,6 +6,7 @@ pub mod bits;
 pub mod descriptors;
 pub mod eac3;
 pub mod framing;
+pub mod multiplex;
 pub mod pes;
 pub mod psi;
 pub mod speaker;

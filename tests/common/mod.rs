@@ -2,6 +2,7 @@
 
 pub mod aac;
 pub mod audio;
+pub mod authored;
 pub mod eac3;
 pub mod ffmpeg;
 pub mod run;

@@ -65,7 +65,7 @@ impl AdtsHeader {
 }
 
 /// X^16 + X^15 + X^2 + 1. It runs over bits, which the `crc` crate cannot.
-pub(super) struct Crc(u16);
+pub(super) struct Crc(pub u16);
 
 impl Default for Crc {
     fn default() -> Self {

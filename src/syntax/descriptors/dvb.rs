@@ -57,6 +57,11 @@ pub(super) fn aac(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
     r.rest("additional_info")
 }
 
+/// A whole AAC_descriptor().
+pub fn write_dvb_aac(profile_and_level: u8, aac_type: u8) -> Vec<u8> {
+    super::write(0x7C, &[profile_and_level, 0x80, aac_type])
+}
+
 /// supplementary_audio_descriptor(), 6.4.11.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SupplementaryAudio {
@@ -76,6 +81,15 @@ pub(super) fn supplementary_audio(r: &mut Reader, all: &mut Descriptors) -> Resu
     let language_code_present = r.flag("language_code_present")?;
     audio.language = r.language_if(language_code_present, "ISO_639_language_code")?;
     r.rest("private_data")
+}
+
+impl SupplementaryAudio {
+    /// The whole descriptor.
+    pub fn write(&self) -> Vec<u8> {
+        let flags = u8::from(self.complete) << 7 | self.editorial_classification << 2 | 0b10;
+        let flags = flags | u8::from(self.language.is_some());
+        super::write(0x7F, &[&[0x06, flags], self.language.as_deref().unwrap_or_default().as_bytes()].concat())
+    }
 }
 
 /// AC-4_descriptor(), Annex D.

@@ -7,7 +7,7 @@ mod record;
 mod scte;
 
 pub use atsc::{StreamInfoDetails, VirtualChannel};
-pub use dvb::{AudioPreselection, SupplementaryAudio};
+pub use dvb::{AudioPreselection, SupplementaryAudio, write_dvb_aac};
 pub use mpeg::Iso639;
 pub use record::{Record, Value};
 pub use scte::{EmergencyInformation, MpegAac};
@@ -54,6 +54,11 @@ pub fn split(mut data: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
         (body, data) = rest.split_at(rest.len().min(usize::from(len)));
         Some((tag, body))
     })
+}
+
+/// A descriptor with this body, of at most 255 bytes.
+pub fn write(tag: u8, body: &[u8]) -> Vec<u8> {
+    [&[tag, body.len() as u8], body].concat()
 }
 
 /// One descriptor loop of a PMT. Of a repeated descriptor, the last counts.

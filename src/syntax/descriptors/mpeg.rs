@@ -22,6 +22,13 @@ pub(super) fn iso_639_language(r: &mut Reader, all: &mut Descriptors) -> Result<
     })
 }
 
+impl Iso639 {
+    /// A whole descriptor with this one entry.
+    pub fn write(&self) -> Vec<u8> {
+        super::write(0x0A, &[self.language.as_bytes(), &[self.audio_type]].concat())
+    }
+}
+
 /// MPEG-4_audio_descriptor().
 pub(super) fn mpeg4_audio(r: &mut Reader, _: &mut Descriptors) -> Result<()> {
     r.numbers(&[("profile_and_level", 8)])

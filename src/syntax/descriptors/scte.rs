@@ -1,5 +1,6 @@
 //! Descriptors of SCTE 193-2 and SCTE 243-1.
 
+use super::super::bits::BitWriter;
 use super::{Descriptors, Reader, Result};
 
 /// MPEG_AAC_descriptor(), SCTE 193-2 6.7.
@@ -55,6 +56,38 @@ pub(super) fn mpeg_aac(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
         r.bytes("AAC_extension_data_config", len)?;
     }
     r.rest("additional_info")
+}
+
+impl MpegAac {
+    /// The whole descriptor. A name is cut to the 127 bytes that both readings of its length allow.
+    pub fn write(&self) -> Vec<u8> {
+        let mut w = BitWriter::default();
+        w.write(4, self.profile);
+        w.write(4, self.level);
+        w.write(1, self.channel_config.is_some());
+        w.write(1, self.mainid.is_some());
+        w.write(1, self.asvc.is_some());
+        w.write(1, self.language.is_some());
+        w.write(1, self.component_name.is_some());
+        w.write(1, false);
+        w.write(1, self.mixinfoexists);
+        w.write(1, 0u8);
+        if let Some(channel_config) = self.channel_config {
+            w.write(5, channel_config);
+            w.write(4, self.service_type.unwrap_or_default());
+            w.write(1, self.receiver_mix_rqd.unwrap_or_default());
+            w.write(6, 0u8);
+        }
+        w.bytes(self.mainid.map(|mainid| 0xF8 | mainid).as_slice());
+        w.bytes(self.asvc.as_slice());
+        w.bytes(self.language.as_deref().unwrap_or_default().as_bytes());
+        if let Some(name) = &self.component_name {
+            let len = name.floor_char_boundary(127);
+            w.write(8, len as u8);
+            w.bytes(&name.as_bytes()[..len]);
+        }
+        super::write(0xEA, &w.finish())
+    }
 }
 
 /// emergency_information_descriptor(), SCTE 243-1 7.2.2.

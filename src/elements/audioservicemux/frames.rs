@@ -1,0 +1,303 @@
+//! From buffers of AAC or MPEG audio, cut anywhere, to single frames in the framing to be sent.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::settings::AacTransport;
+use crate::meta::AsControl;
+use crate::service::Codec;
+use crate::service::authoring::{AacFormat, Audio};
+use crate::syntax::aac::sync::{Found, Window};
+use crate::syntax::aac::{self, AudioSpecificConfig, Format, Header, Transport, Writer};
+use crate::syntax::bits::BitWriter;
+use crate::syntax::framing::{Framing, MpegAudioHeader};
+use crate::syntax::pes::TICKS_PER_SECOND;
+
+pub struct Frame {
+    pub bytes: Vec<u8>,
+    pub pts: i64,
+    pub random_access: bool,
+    pub control: Option<AsControl>,
+    pub audio: Audio,
+}
+
+/// What has come of some input.
+#[derive(Default)]
+pub struct Harvest {
+    pub frames: Vec<Frame>,
+    pub damage: Option<String>,
+    pub warnings: Vec<&'static str>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Options {
+    pub transport: AacTransport,
+    /// The stream comes from another transport stream, and its frames are not to be rewritten.
+    pub remux: bool,
+}
+
+/// What is left of one input buffer. Its PTS is for the first frame that begins in it, and its
+/// control data for all of them (SCTE 193-2 6.2.1 and 7.3).
+struct Packet {
+    len: usize,
+    pts: Option<i64>,
+    timestamped: bool,
+    control: Option<AsControl>,
+}
+
+/// Counts access units from the last timestamp, or from zero in a stream that has none.
+#[derive(Default)]
+struct Clock {
+    anchor: i64,
+    units: u64,
+    /// In ticks.
+    unit_len: f64,
+}
+
+impl Clock {
+    fn set(&mut self, pts: i64) {
+        (self.anchor, self.units) = (pts, 0);
+    }
+
+    fn now(&self) -> i64 {
+        self.anchor + (self.units as f64 * self.unit_len).round() as i64
+    }
+
+    /// The time of the next `count` units.
+    fn take(&mut self, count: usize, samples: u32, rate: u32) -> i64 {
+        let unit_len = f64::from(samples) * TICKS_PER_SECOND as f64 / f64::from(rate.max(1));
+        if self.unit_len != unit_len && self.unit_len > 0.0 {
+            self.set(self.now());
+        }
+        self.unit_len = unit_len;
+        let time = self.now();
+        self.units += count as u64;
+        time
+    }
+}
+
+#[derive(Default)]
+pub struct Framer {
+    /// The configuration, if each buffer is a bare access unit.
+    raw: Option<Arc<AudioSpecificConfig>>,
+    mpeg_audio: bool,
+    data: Vec<u8>,
+    packets: VecDeque<Packet>,
+    in_step: Option<Framing>,
+    /// A frame has been found, so the format is certain and junk is damage.
+    locked: bool,
+    clock: Clock,
+    reader: aac::Reader,
+    format: Option<Format>,
+    writer: Option<Writer>,
+}
+
+impl Framer {
+    pub fn new(codec: Codec, raw: Option<AudioSpecificConfig>) -> Self {
+        Self { raw: raw.map(Arc::new), mpeg_audio: codec == Codec::MpegAudio, ..Self::default() }
+    }
+
+    /// Takes over the time of the framer before a change of caps.
+    pub fn follow(&mut self, earlier: Self) {
+        self.clock = earlier.clock;
+    }
+
+    /// An error means that the stream cannot be carried at all.
+    pub fn push(
+        &mut self,
+        bytes: &[u8],
+        pts: Option<i64>,
+        control: Option<AsControl>,
+        options: Options,
+        out: &mut Harvest,
+    ) -> Result<(), String> {
+        if let Some(config) = self.raw.clone() {
+            pts.inspect(|&pts| self.clock.set(pts));
+            return self.aac_frame(aac::Frame::raw(config, bytes), bytes, control, options, out);
+        }
+        if let Some((framing, _)) = (!self.locked).then(|| Framing::detect(bytes)).flatten() {
+            self.mpeg_audio = framing == Framing::MpegAudio;
+        }
+        self.data.extend_from_slice(bytes);
+        self.packets.push_back(Packet { len: bytes.len(), pts, timestamped: pts.is_some(), control });
+        self.cut(false, options, out)
+    }
+
+    /// Ends a run of bytes.
+    pub fn drain(&mut self, options: Options, out: &mut Harvest) -> Result<(), String> {
+        let result = self.cut(true, options, out);
+        self.in_step = None;
+        result
+    }
+
+    fn cut(&mut self, last: bool, options: Options, out: &mut Harvest) -> Result<(), String> {
+        let mut data = std::mem::take(&mut self.data);
+        let mut rest = &data[..];
+        while !rest.is_empty() {
+            let len = match self.find(rest, last) {
+                Found::NeedMore => break,
+                Found::Junk(len) => {
+                    // A recording starts and ends wherever it does.
+                    if self.in_step.take().is_some() && !last {
+                        out.damage = Some("bytes that are no frame were left out".into());
+                    }
+                    len
+                }
+                Found::Frame(framing, len) => {
+                    (self.in_step, self.locked) = (Some(framing), true);
+                    self.frame(framing, &rest[..len], options, out)?;
+                    len
+                }
+            };
+            rest = &rest[len..];
+            self.consume(len);
+        }
+        data.drain(..data.len() - rest.len());
+        self.data = data;
+        Ok(())
+    }
+
+    fn find(&self, data: &[u8], last: bool) -> Found {
+        let ends_packet = |len: usize| {
+            let mut end = 0;
+            let reaching = self.packets.iter().find(|packet| {
+                end += packet.len;
+                end >= len
+            });
+            reaching.is_some_and(|packet| packet.timestamped) && end == len
+        };
+        if !self.mpeg_audio {
+            return Window { data, last, ends_packet }.find(&self.reader, self.in_step);
+        }
+        let frame_len = |at: usize| Framing::MpegAudio.frame_len(data.get(at..)?);
+        let followed = |len: usize| ends_packet(len) || frame_len(len).is_some() || last && len == data.len();
+        match frame_len(0) {
+            Some(len) if followed(len) => Found::Frame(Framing::MpegAudio, len),
+            len if !last && data.len() < len.unwrap_or(0) + Framing::HEADER_LEN => Found::NeedMore,
+            // What follows a frame may be damaged without the frame being so.
+            Some(len) if self.in_step.is_some() && len <= data.len() => Found::Frame(Framing::MpegAudio, len),
+            _ => Found::Junk(1),
+        }
+    }
+
+    fn consume(&mut self, mut len: usize) {
+        while let Some(packet) = self.packets.front_mut() {
+            if len < packet.len {
+                packet.len -= len;
+                return;
+            }
+            len -= packet.len;
+            // No frame began in it, so its time is that of the next.
+            packet.pts.inspect(|&pts| self.clock.set(pts));
+            self.packets.pop_front();
+        }
+    }
+
+    fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Harvest) -> Result<(), String> {
+        let (pts, control) = self.packets.front_mut().map_or((None, None), |first| (first.pts.take(), first.control));
+        pts.inspect(|&pts| self.clock.set(pts));
+        if let Some(header) = MpegAudioHeader::read(bytes).filter(|_| framing == Framing::MpegAudio) {
+            let channels = Some(if header.mono { 1 } else { 2 });
+            let audio = Audio { channels, half_rate: header.rate < 32_000, ..Audio::of(Codec::MpegAudio) };
+            let pts = self.clock.take(1, header.samples, header.rate);
+            out.frames.push(Frame { bytes: bytes.into(), pts, random_access: true, control, audio });
+            return Ok(());
+        }
+        match self.reader.read(framing, bytes) {
+            Ok(Some(frame)) => return self.aac_frame(frame, bytes, control, options, out),
+            Ok(None) => {}
+            Err(error) => out.damage = Some(error.to_string()),
+        }
+        self.clock.units += 1;
+        Ok(())
+    }
+
+    fn aac_frame(
+        &mut self,
+        mut frame: aac::Frame,
+        bytes: &[u8],
+        control: Option<AsControl>,
+        options: Options,
+        out: &mut Harvest,
+    ) -> Result<(), String> {
+        let config = frame.config.clone();
+        let adts = match options.transport {
+            AacTransport::Auto => matches!(frame.header, Header::Adts(_)),
+            asked => asked == AacTransport::Adts,
+        };
+        if self.format.take_if(|format| format.config != config).is_some() {
+            self.writer = None;
+        }
+        let format = self.format.get_or_insert_with(|| Format::new(config.clone()));
+        if let Some(block) = (!format.is_settled()).then(|| frame.units[0].walk(&config).ok()).flatten() {
+            format.observe(block);
+        }
+        let mut audio = describe(format, adts)?;
+        // A profile that the payload has yet to show is no reason to doubt the descriptor.
+        audio.aac = audio.aac.filter(|_| format.is_settled() || !options.remux);
+        let mut emit = |bytes, count, random_access, out: &mut Harvest| {
+            let pts = self.clock.take(count, config.frame_length.into(), config.rate);
+            out.frames.push(Frame { bytes, pts, random_access, control, audio });
+        };
+        if options.remux && options.transport == AacTransport::Auto && frame.header != Header::None {
+            emit(bytes.into(), frame.units.len(), frame.random_access, out);
+            return Ok(());
+        }
+
+        if config.frame_length != 1024 {
+            out.warnings.push("has frames that are not of 1024 samples, which SCTE 193-2 6.2 precludes");
+        } else if config.channel_configuration == 0 {
+            out.warnings.push("has a channel layout that SCTE 193-2 Table 3 does not list");
+        } else if adts && format.ps() {
+            out.warnings.push("uses parametric stereo, which SCTE 193-2 6.3 precludes in ADTS");
+        }
+        let writer = match &mut self.writer {
+            Some(writer) if matches!(writer, Writer::Adts(..)) == adts => writer,
+            other => {
+                let transport = if adts { Transport::Adts { mpeg2: true } } else { Transport::Loas };
+                let writer = Writer::new(transport, &config, frame.units[0].walk(&config).ok());
+                other.insert(writer.map_err(|reason| reason.to_string())?)
+            }
+        };
+        let mut lost = 0;
+        for unit in frame.units {
+            let mut bits = BitWriter::default();
+            let written = writer.write(&mut bits, unit.data, true).map(|_| bits.finish());
+            let finished = written.and_then(|bytes| {
+                if !adts {
+                    return Ok(bytes);
+                }
+                let (bytes, block) = aac::protected(&bytes, &config)?;
+                if block.uses_pns {
+                    out.warnings.push("uses PNS, which SCTE 193-2 6.3 precludes in ADTS (avenc_aac: aac-pns=false)");
+                }
+                Ok(bytes)
+            });
+            match finished {
+                Ok(bytes) => emit(bytes, 1, true, out),
+                Err(error) => (out.damage, lost) = (Some(error.to_string()), lost + 1),
+            }
+        }
+        self.clock.units += lost;
+        Ok(())
+    }
+}
+
+/// SCTE 193-2 Tables 2 and 3.
+fn describe(format: &Format, adts: bool) -> Result<Audio, String> {
+    let config = &format.config;
+    let profile = format.profile().ok_or_else(|| {
+        format!("audio object type {} is not AAC-LC or HE-AAC, the profiles of broadcasting", config.object_type)
+    })?;
+    let channel_config = match (config.channel_configuration, config.channels()) {
+        (0, 7) => 11,
+        (0, 8..) => 12,
+        (0, channels) => channels as u8,
+        (listed, _) => listed,
+    };
+    Ok(Audio {
+        channels: u8::try_from(format.channels()).ok(),
+        aac: Some(AacFormat { profile: profile as u8, level: format.level().unwrap_or(7), channel_config }),
+        ..Audio::of(if adts { Codec::Adts } else { Codec::Loas })
+    })
+}

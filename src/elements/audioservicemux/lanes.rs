@@ -1,0 +1,238 @@
+//! The queues between the sink pads and the output, and the choice of what to send next.
+//!
+//! Time is cut into slots, one for each PCR. A slot is sent once every stream is known to have
+//! nothing more for it, so a file gives the same bytes however its threads are scheduled.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use gst::prelude::*;
+
+use super::MuxPad;
+use super::input::{Batch, Facts};
+use super::media::Media;
+use crate::meta::AsControl;
+use crate::syntax::multiplex::Pes;
+use crate::syntax::pes::TICKS_PER_SECOND;
+use crate::syntax::ts::Pid;
+
+const SECOND: i64 = TICKS_PER_SECOND as i64;
+pub const SLOT: i64 = SECOND / 50;
+/// How long before its presentation audio is due. It arrives within a slot either side of that,
+/// so a decoder holds three frames at most: less than BSn even for Layer II at 384 kbit/s.
+pub const AUDIO_LEAD: i64 = 2 * SLOT;
+pub const VIDEO_LEAD: i64 = 6 * SLOT;
+
+/// How far one stream may run ahead. `tsdemux` takes up to five seconds to say that a PID is idle.
+const WINDOW: i64 = 10 * SECOND;
+const MAX_BYTES: usize = 128 << 20;
+const MAX_UNITS: usize = 1 << 15;
+/// How long a stream that sends nothing, not even a GAP, may hold up a full queue: one that is
+/// expected to pause, and any other, which may be behind a slow encoder.
+const SHORT_PATIENCE: Duration = Duration::from_secs(3);
+const LONG_PATIENCE: Duration = Duration::from_secs(30);
+
+pub fn ticks(time: gst::ClockTime) -> i64 {
+    time.nseconds().mul_div_round(TICKS_PER_SECOND, *gst::ClockTime::SECOND).unwrap_or_default() as i64
+}
+
+/// Zero for times before it.
+pub fn clock_time(ticks: i64) -> gst::ClockTime {
+    gst::ClockTime::SECOND.mul_div_round(ticks.max(0) as u64, TICKS_PER_SECOND).unwrap_or(gst::ClockTime::MAX)
+}
+
+pub struct Unit {
+    /// When to send it, in ticks of running time.
+    pub due: i64,
+    pub pes: Pes,
+    pub control: Option<AsControl>,
+    pub facts: Arc<Facts>,
+}
+
+pub struct Lane {
+    pad: MuxPad,
+    units: VecDeque<Unit>,
+    bytes: usize,
+    /// How many of the last units came in one buffer.
+    newest: usize,
+    facts: Option<Arc<Facts>>,
+    /// Nothing more is due before this time.
+    reached: Option<i64>,
+    /// The output has gone on without it.
+    passed_over: bool,
+    /// Its last packet had no time, so there is no telling when the next is due.
+    untimed: bool,
+    pub ended: bool,
+    pub flushing: bool,
+    pub released: bool,
+}
+
+impl Lane {
+    pub fn new(pad: MuxPad) -> Self {
+        Self {
+            pad,
+            units: VecDeque::new(),
+            bytes: 0,
+            newest: 0,
+            facts: None,
+            reached: None,
+            passed_over: false,
+            untimed: false,
+            ended: false,
+            flushing: false,
+            released: false,
+        }
+    }
+
+    pub fn clear(&mut self) {
+        *self = Self { facts: self.facts.take(), released: self.released, ..Self::new(self.pad.clone()) };
+    }
+
+    pub fn is_full(&self) -> bool {
+        // The newest timestamp does not count, because it may be a damaged one.
+        let trusted = self.units.iter().nth_back(self.newest);
+        let span = self.units.front().zip(trusted).map_or(0, |(first, last)| last.due - first.due);
+        span >= WINDOW || self.bytes >= MAX_BYTES || self.units.len() >= MAX_UNITS
+    }
+
+    fn has_reached(&self, time: i64) -> bool {
+        self.ended || self.untimed || self.reached >= Some(time) || self.is_full() || !self.pad.is_linked()
+    }
+
+    fn patience(&self) -> Duration {
+        let asked = self.pad.settings().labels.kind;
+        let pauses = self.facts.as_ref().is_some_and(|facts| match facts.media {
+            Media::Audio(_) => facts.has_control || facts.tagged.kind.is_some_and(|kind| !kind.is_main()),
+            other => !other.is_video(),
+        });
+        match self.passed_over {
+            true => Duration::ZERO,
+            false if pauses || asked.is_some_and(|kind| !kind.is_main()) => SHORT_PATIENCE,
+            false => LONG_PATIENCE,
+        }
+    }
+
+    fn take_before(&mut self, end: i64) -> Vec<Unit> {
+        let count = self.units.iter().take_while(|unit| unit.due < end).count();
+        let units: Vec<_> = self.units.drain(..count).collect();
+        self.bytes -= units.iter().map(|unit| unit.pes.payload.len()).sum::<usize>();
+        units
+    }
+}
+
+/// One stream's part of a slot.
+pub struct Share {
+    pub pid: Pid,
+    pub pad: MuxPad,
+    pub facts: Option<Arc<Facts>>,
+    pub units: Vec<Unit>,
+}
+
+pub struct Slot {
+    pub start: i64,
+    /// It does not follow on from the slot before.
+    pub discontinuity: bool,
+    pub shares: Vec<Share>,
+}
+
+pub enum Next {
+    Slot(Slot),
+    /// Some stream is missing from the slot that ends at this time, if there is one.
+    Wait(Option<i64>),
+    End,
+}
+
+pub struct Lanes {
+    pub by_pid: BTreeMap<Pid, Lane>,
+    /// What the output last said, for the sink pads to pass on.
+    pub flow: Result<(), gst::FlowError>,
+    /// The start of the next slot.
+    clock: Option<i64>,
+    stalled_since: Option<Instant>,
+}
+
+impl Default for Lanes {
+    fn default() -> Self {
+        Self { by_pid: BTreeMap::new(), flow: Err(gst::FlowError::Flushing), clock: None, stalled_since: None }
+    }
+}
+
+impl Lanes {
+    pub fn start(&mut self) {
+        self.by_pid.retain(|_, lane| !lane.released);
+        self.by_pid.values_mut().for_each(|lane| *lane = Lane::new(lane.pad.clone()));
+        (self.flow, self.clock, self.stalled_since) = (Ok(()), None, None);
+    }
+
+    pub fn of(&mut self, pad: &MuxPad) -> Option<&mut Lane> {
+        self.by_pid.values_mut().find(|lane| lane.pad == *pad && !lane.released)
+    }
+
+    /// Empties a lane after a flush, which sets the running time back.
+    pub fn flush(&mut self, pad: &MuxPad) {
+        self.of(pad).map(Lane::clear);
+        self.clock = self.clock.map(|_| i64::MIN / 2);
+    }
+
+    /// Returns whether packets were dropped, because the output went on without them long ago.
+    pub fn add(&mut self, pad: &MuxPad, batch: Batch) -> bool {
+        let clock = self.clock;
+        let mut units = batch.units;
+        if batch.untimed {
+            let now = self.by_pid.values().filter(|lane| !lane.untimed).filter_map(|lane| lane.reached).max();
+            units.iter_mut().for_each(|unit| unit.due = now.unwrap_or(unit.due));
+        }
+        let Some(lane) = self.of(pad) else { return false };
+        let count = units.len();
+        if lane.passed_over {
+            units.retain(|unit| clock.is_none_or(|clock| unit.due >= clock - SECOND));
+        }
+        let dropped = units.len() < count;
+        if let (Some(first), Some(last)) = (units.first(), units.last()) {
+            // A damaged timestamp must not hold back what follows it.
+            let doubtful = lane.units.iter_mut().rev().take(lane.newest);
+            doubtful.filter(|unit| unit.due > first.due + SECOND).for_each(|unit| unit.due = first.due);
+            (lane.reached, lane.newest, lane.passed_over) = (Some(last.due), units.len(), false);
+            lane.untimed = batch.untimed;
+        }
+        lane.reached = lane.reached.max(batch.idle_until);
+        lane.bytes += units.iter().map(|unit| unit.pes.payload.len()).sum::<usize>();
+        lane.units.extend(units);
+        lane.facts = batch.facts;
+        dropped
+    }
+
+    /// In a live pipeline, all that is due before `overdue` has had its time to arrive.
+    pub fn next(&mut self, overdue: Option<i64>) -> Next {
+        self.by_pid.retain(|_, lane| !(lane.released && lane.units.is_empty()));
+        let heads = || self.by_pid.values().filter_map(|lane| Some(lane.units.front()?.due));
+        let Some((earliest, latest)) = heads().min().zip(heads().max()) else {
+            let linked = || self.by_pid.values().filter(|lane| lane.ended || lane.pad.is_linked());
+            let ended = linked().next().is_some() && linked().all(|lane| lane.ended);
+            return if ended { Next::End } else { Next::Wait(None) };
+        };
+        let followed = self.clock.filter(|clock| earliest <= clock + WINDOW && latest >= clock - WINDOW);
+        let start = followed.unwrap_or(earliest);
+        let end = start + SLOT;
+
+        let missing = || self.by_pid.values().filter(|lane| !lane.has_reached(end));
+        if missing().next().is_some() && overdue < Some(end) {
+            let blocking = self.by_pid.values().any(Lane::is_full);
+            let since = blocking.then(|| self.stalled_since.unwrap_or_else(Instant::now));
+            if since.is_none_or(|since| missing().any(|lane| since.elapsed() < lane.patience())) {
+                self.stalled_since = since;
+                return Next::Wait(Some(end));
+            }
+        }
+        let shares = self.by_pid.iter_mut().map(|(&pid, lane)| {
+            lane.passed_over = !lane.has_reached(end);
+            let units = lane.take_before(end);
+            let facts = units.last().or(lane.units.front()).map(|unit| &unit.facts).or(lane.facts.as_ref()).cloned();
+            Share { pid, pad: lane.pad.clone(), facts, units }
+        });
+        let slot = Slot { start, discontinuity: self.clock.is_some() && followed.is_none(), shares: shares.collect() };
+        (self.clock, self.stalled_since) = (Some(end), None);
+        Next::Slot(slot)
+    }
+}

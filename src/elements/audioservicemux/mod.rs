@@ -1,0 +1,29 @@
+//! `audioservicemux`: writes a transport stream with audio services, descriptors and control data.
+//!
+//! It is not built on `mpegtsmux`, which has no LOAS, no audio random_access_indicator and no PES
+//! private data, and whose PCR and tables stop with the stream that carries them. Nor is it an
+//! `Aggregator`, which outside live pipelines waits on an idle pad while the others hold one buffer.
+
+mod frames;
+mod imp;
+mod input;
+mod lanes;
+mod media;
+mod output;
+mod pad;
+mod settings;
+
+use gst::prelude::*;
+
+glib::wrapper! {
+    pub struct AudioServiceMux(ObjectSubclass<imp::AudioServiceMux>)
+        @extends gst::Element, gst::Object, @implements gst::ChildProxy;
+}
+
+glib::wrapper! {
+    pub struct MuxPad(ObjectSubclass<pad::MuxPad>) @extends gst::Pad, gst::Object;
+}
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    gst::Element::register(Some(plugin), "audioservicemux", gst::Rank::NONE, AudioServiceMux::static_type())
+}

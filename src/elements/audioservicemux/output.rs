@@ -1,0 +1,181 @@
+//! From slots to buffers of transport packets.
+
+use super::lanes::{SLOT, Share, Slot, VIDEO_LEAD, clock_time};
+use super::media::Media;
+use super::pad::MissingControl;
+use super::settings::Settings;
+use crate::meta::{AsControl, FadeByte, PanByte};
+use crate::service::authoring::{self, Plan, Signalled, Source};
+use crate::syntax::multiplex::{Multiplexer, Pes};
+use crate::syntax::psi::PmtStream;
+use crate::syntax::ts::{PACKET_LEN, Pid};
+
+/// The most warnings that are remembered, so as not to be repeated.
+const MAX_WARNINGS: usize = 256;
+
+pub struct Output {
+    settings: Settings,
+    multiplexer: Multiplexer,
+    sources: (Vec<Source>, bool),
+    plan: Plan,
+    /// The end of the last slot.
+    clock: Option<i64>,
+    /// Packets that do not fill a buffer yet.
+    pending: Vec<u8>,
+    warnings: Vec<String>,
+    warnings_taken: usize,
+}
+
+impl Output {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            multiplexer: Multiplexer::new(settings.program_number),
+            sources: Default::default(),
+            plan: Plan::default(),
+            clock: None,
+            pending: Vec::new(),
+            warnings: Vec::new(),
+            warnings_taken: 0,
+        }
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.clock.is_some()
+    }
+
+    pub fn new_warnings(&mut self) -> &[String] {
+        &self.warnings[std::mem::replace(&mut self.warnings_taken, self.warnings.len())..]
+    }
+
+    /// An error is the reason for refusing the programme.
+    pub fn write(&mut self, slot: Slot) -> Result<Vec<gst::Buffer>, String> {
+        self.signal(&slot.shares)?;
+        let video = || slot.shares.iter().filter(|share| share.facts.as_ref().is_some_and(|it| it.media.is_video()));
+        let key_frame = video().flat_map(|share| &share.units).any(|unit| unit.pes.random_access);
+        if key_frame {
+            self.multiplexer.repeat_tables();
+        }
+        let has_video = video().next().is_some();
+        let streams = slot.shares.into_iter().map(|share| Ok((share.pid, self.with_control(share)?)));
+        let streams = streams.collect::<Result<Vec<_>, String>>()?;
+        let has_tables = self.multiplexer.write(&mut self.pending, slot.start, slot.discontinuity, &streams);
+        let starts = !self.has_started() || has_tables && (key_frame || !has_video);
+        self.clock = Some(slot.start + SLOT);
+        Ok(self.buffers(slot.start, starts))
+    }
+
+    /// Ends with a PCR, so that the last packets have a time of arrival too.
+    pub fn finish(&mut self) -> Result<Vec<gst::Buffer>, String> {
+        let clock = self.clock.ok_or("No stream had anything to multiplex")?;
+        self.multiplexer.write(&mut self.pending, clock, false, &[]);
+        self.multiplexer.pad(&mut self.pending, self.settings.alignment.max(1) as usize * PACKET_LEN);
+        Ok(self.buffers(clock, false))
+    }
+
+    /// `starts` says that playback can start with the first of them.
+    fn buffers(&mut self, clock: i64, starts: bool) -> Vec<gst::Buffer> {
+        let len = match self.settings.alignment {
+            0 => self.pending.len(),
+            packets => packets as usize * PACKET_LEN,
+        };
+        let count = self.pending.len() / len;
+        let time = |index: usize| clock_time(clock + VIDEO_LEAD + SLOT * index as i64 / count as i64);
+        let buffers = self.pending.chunks_exact(len).enumerate().map(|(index, packets)| {
+            let mut buffer = gst::Buffer::from_mut_slice(packets.to_vec());
+            let edit = buffer.make_mut();
+            edit.set_pts(time(index));
+            edit.set_duration(time(index + 1) - time(index));
+            if index > 0 || !starts {
+                edit.set_flags(gst::BufferFlags::DELTA_UNIT);
+            }
+            buffer
+        });
+        let buffers = buffers.collect();
+        self.pending.drain(..count * len);
+        buffers
+    }
+
+    /// Brings the PMT up to date.
+    fn signal(&mut self, shares: &[Share]) -> Result<(), String> {
+        let (mut sources, mut others, mut complete) = (Vec::new(), Vec::new(), true);
+        for Share { pid, pad, facts, .. } in shares {
+            let settings = pad.settings();
+            if let Some(code) = settings.bad_language() {
+                return Err(format!("The language \"{code}\" of PID {pid} is not an ISO 639 code"));
+            }
+            let (pid, asked) = (*pid, settings.labels);
+            let Some(facts) = facts else {
+                complete = false;
+                continue;
+            };
+            let (tagged, descriptors) = (facts.tagged.clone(), facts.descriptors.clone());
+            if let Some((stream_type, own)) = facts.media.entry(asked.or(&tagged).language.as_ref()) {
+                let descriptors = descriptors.filter(|_| asked.language.is_none()).unwrap_or(own);
+                others.push(PmtStream { stream_type, pid, descriptors });
+            } else if !facts.heard && descriptors.is_none() && asked.kind.or(tagged.kind).is_none() {
+                // Only its first frame can tell a description from a second main.
+                complete = false;
+            } else if let Media::Audio(audio) = facts.media {
+                sources.push(Source { pid, audio, asked, tagged, descriptors, has_control: facts.has_control });
+            }
+        }
+        let sources = (sources, complete);
+        if sources != self.sources {
+            self.plan = authoring::plan(&sources.0, self.settings.family(), complete)?;
+            self.sources = sources;
+            std::mem::take(&mut self.plan.warnings).into_iter().for_each(|warning| self.warn(warning));
+        }
+        let (video, data): (Vec<_>, Vec<_>) = others.into_iter().partition(|stream| stream.stream_type != 0x06);
+        let audio = self.plan.streams.iter().map(|signalled| signalled.stream.clone());
+        let streams = video.into_iter().chain(audio).chain(data).collect();
+        self.multiplexer.set_streams(streams).map_err(|error| format!("Too many streams or descriptors: {error}"))
+    }
+
+    fn with_control(&mut self, share: Share) -> Result<Vec<Pes>, String> {
+        let pid = share.pid;
+        let Some(&Signalled { is_mixed, kept, stereo_main, .. }) =
+            self.plan.streams.iter().find(|signalled| signalled.stream.pid == pid)
+        else {
+            return Ok(share.units.into_iter().map(|unit| unit.pes).collect());
+        };
+        let fills = match share.pad.settings().missing_control {
+            MissingControl::Auto => is_mixed && !kept,
+            MissingControl::Fill => is_mixed,
+            MissingControl::Omit => false,
+        };
+        let filling = fills.then(|| AsControl::new(FadeByte(0), PanByte(0), None));
+        let packets = share.units.into_iter().map(|unit| {
+            let mut control = unit.control.or(filling);
+            if control.take_if(|_| !is_mixed && !kept).is_some() {
+                self.warn(format!(
+                    "PID {pid} is not an associated receiver-mix service, so its control data is left out"
+                ));
+            }
+            if let Some((control, main)) = control.zip(stereo_main) {
+                self.check_pan(pid, control.pan, main, kept)?;
+            }
+            Ok(Pes { private_data: control.map(AsControl::write), ..unit.pes })
+        });
+        packets.collect()
+    }
+
+    /// A recording is remuxed as it is, since receivers clamp such a pan (SCTE 193-2 7.6).
+    fn check_pan(&mut self, pid: Pid, pan: PanByte, main: Pid, kept: bool) -> Result<(), String> {
+        if pan.suits_stereo() {
+            return Ok(());
+        }
+        let rule = format!("but its main on PID {main} is stereo, which allows 30 degrees either way (SCTE 193-2 7.3)");
+        if !kept {
+            return Err(format!("The service on PID {pid} has a pan of {:.0} degrees, {rule}", pan.degrees()));
+        }
+        self.warn(format!("The service on PID {pid} keeps the wide pan that it came with, {rule}"));
+        Ok(())
+    }
+
+    fn warn(&mut self, warning: String) {
+        if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! SCTE 193-2 6.8, 7.2 and 7.4: which services may exist, and how they are linked and told apart.
+
+use super::super::presentation::mains_for;
+use super::{Draft, Family, Language, ServiceType};
+
+/// Checks the services and fills in mainid and asvc. Returns the mains that each is mixed with.
+///
+/// A stream that is kept as it came is not held to the rules, so that any recording can be remuxed.
+pub(super) fn link(
+    drafts: &mut [Draft],
+    family: Family,
+    complete: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Vec<usize>>, String> {
+    for draft in drafts.iter_mut().filter(|draft| !draft.kept) {
+        check_table_5(draft).map_err(|reason| format!("{} {reason} (SCTE 193-2 Table 5)", draft.subject()))?;
+    }
+    for (index, draft) in drafts.iter().enumerate() {
+        let same = |other: &&Draft| draft.service.mainid.is_some() && other.service.mainid == draft.service.mainid;
+        if let Some(other) = drafts[..index].iter().find(same).filter(|other| !(other.kept && draft.kept)) {
+            let (subject, pid) = (draft.subject(), other.source.pid);
+            return Err(format!("{subject} has the same mainid as PID {pid} (SCTE 193-2 6.7.2)"));
+        }
+    }
+
+    let mut all = Vec::new();
+    for index in 0..drafts.len() {
+        let mains = if drafts[index].is_mixed() { mains_of(drafts, index) } else { Vec::new() };
+        let draft = &drafts[index];
+        if !draft.kept {
+            mains.iter().try_for_each(|&main| check_channels(draft, &drafts[main]))?;
+        }
+        if draft.is_mixed() && !(draft.kept && mains.iter().all(|&main| drafts[main].kept)) && family == Family::Scte {
+            number(drafts, index, &mains)?;
+        }
+        let draft = &mut drafts[index];
+        if draft.is_mixed() && !draft.kept && mains.is_empty() {
+            draft.service.asvc.get_or_insert(1);
+            warnings.extend(complete.then(|| format!("{} has no main service to be mixed with", draft.subject())));
+        }
+        all.push(mains);
+    }
+
+    for index in 0..drafts.len() {
+        let linked = all.iter().any(|mains| mains.contains(&index));
+        if drafts[index].kept || linked {
+            continue;
+        }
+        if drafts[index].service.kind == ServiceType::MusicAndEffects {
+            drafts[index].service.mainid = drafts[index].service.mainid.or(free_mainid(drafts, u8::MAX));
+        } else if drafts[index].source.asked.mainid.is_none() {
+            drafts[index].service.mainid = None;
+        } else if complete {
+            let subject = drafts[index].subject();
+            return Err(format!("{subject} has a mainid, but no service is mixed with it (SCTE 193-2 Table 5)"));
+        }
+    }
+    Ok(all)
+}
+
+/// Refuses what the user asked for, and drops the links that are only left over from the tags.
+fn check_table_5(draft: &mut Draft) -> Result<(), &'static str> {
+    use ServiceType::*;
+    let (asked, is_mixed, service) = (&draft.source.asked, draft.is_mixed(), &mut draft.service);
+    match (service.kind, service.receiver_mix) {
+        (CompleteMain, true) => return Err("cannot be a receiver mix"),
+        (MusicAndEffects, false) if asked.receiver_mix.is_none() => service.receiver_mix = true,
+        (MusicAndEffects | Dialogue | VoiceOver, false) => return Err("has to be a receiver mix"),
+        _ => {}
+    }
+    if !service.kind.is_main() && service.mainid.take().is_some() && asked.mainid.is_some() {
+        return Err("cannot have a mainid, which only a main service has");
+    }
+    if !is_mixed && service.asvc.take().is_some() && asked.asvc.is_some() {
+        return Err("cannot have an asvc, which only an associated receiver-mix service has");
+    }
+    if service.asvc == Some(0) {
+        return Err("needs an asvc that names a main service");
+    }
+    Ok(())
+}
+
+fn check_channels(associated: &Draft, main: &Draft) -> Result<(), String> {
+    let (most, reason) = match (associated.service.kind, main.service.channels) {
+        (ServiceType::VoiceOver, _) => (1, "a voice-over is mono (SCTE 193-2 6.8.7)".into()),
+        (_, Some(most @ ..6)) => (most, format!("its main on PID {} has {most} (SCTE 193-2 7.4)", main.source.pid)),
+        _ => (6, "a receiver mixes at most 5.1 (SCTE 193-2 7.4)".into()),
+    };
+    match associated.service.channels {
+        Some(channels) if channels > most => {
+            Err(format!("{} has {channels} channels, but {reason}", associated.subject()))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The mains that a receiver would choose, or else music and effects for the types that may go
+/// with them (6.8.4 and 6.8.6).
+fn mains_of(drafts: &[Draft], index: usize) -> Vec<usize> {
+    let services: Vec<_> = drafts.iter().map(|draft| draft.service.clone()).collect();
+    let associated = &services[index];
+    let chosen = mains_for(&services, associated);
+    let suits_effects = matches!(associated.kind, ServiceType::HearingImpaired | ServiceType::Commentary);
+    let is_named = |mainid: u8| mainid < 8 && associated.asvc.is_some_and(|asvc| asvc >> mainid & 1 == 1);
+    let is_linked = |&main: &usize| match &services[main] {
+        effects if effects.kind == ServiceType::MusicAndEffects && suits_effects => {
+            chosen.is_empty() || effects.mainid.is_some_and(is_named)
+        }
+        main => chosen.contains(&main),
+    };
+    (0..services.len()).filter(is_linked).collect()
+}
+
+/// Gives the mains a mainid and the associated service an asvc that agree.
+fn number(drafts: &mut [Draft], associated: usize, mains: &[usize]) -> Result<(), String> {
+    let asvc = drafts[associated].service.asvc;
+    let mut named = 0u8;
+    for &main in mains {
+        if drafts[main].service.mainid.is_none() && drafts[main].source.audio.is_aac() {
+            drafts[main].service.mainid = free_mainid(drafts, asvc.unwrap_or(u8::MAX));
+            drafts[main].kept = false;
+        }
+        named |= drafts[main].service.mainid.map_or(0, |mainid| 1 << (mainid & 7));
+    }
+    let numbered = mains.iter().all(|&main| drafts[main].service.mainid.is_some());
+    let draft = &mut drafts[associated];
+    match draft.source.asked.asvc {
+        Some(asvc) if asvc & !named != 0 && numbered && !mains.is_empty() => Err(format!(
+            "{} has asvc {asvc:#04x}, which names a mainid that no main has (SCTE 193-2 7.2)",
+            draft.subject()
+        )),
+        Some(_) => Ok(()),
+        None => {
+            draft.service.asvc = Some(named.max(1));
+            draft.kept &= draft.service.asvc == asvc || !draft.source.audio.is_aac();
+            Ok(())
+        }
+    }
+}
+
+/// The lowest mainid with a bit in `allowed` that no service has.
+fn free_mainid(drafts: &[Draft], allowed: u8) -> Option<u8> {
+    (0..8).find(|&id| allowed >> id & 1 == 1 && drafts.iter().all(|draft| draft.service.mainid != Some(id)))
+}
+
+/// 6.8: services of one type need languages, and those of one language too need names.
+pub(super) fn tell_apart(drafts: &mut [Draft]) {
+    let keys: Vec<(ServiceType, Option<Language>)> =
+        drafts.iter().map(|draft| (draft.service.kind, draft.service.language.clone())).collect();
+    let fresh: Vec<_> = drafts.iter().map(|draft| !draft.kept).collect();
+    for (index, draft) in drafts.iter_mut().enumerate().filter(|(_, draft)| draft.source.audio.is_aac()) {
+        let alike = || (0..keys.len()).filter(|&other| keys[other].0 == keys[index].0);
+        if alike().count() == 1 || !alike().any(|other| fresh[other]) {
+            continue;
+        }
+        draft.needs_language = true;
+        draft.kept &= draft.incoming.mpeg_aac.as_ref().is_some_and(|aac| aac.language.is_some());
+        let twins: Vec<_> = alike().filter(|&other| keys[other] == keys[index]).collect();
+        if twins.len() > 1 && draft.service.name.is_none() {
+            let number = twins.partition_point(|&other| other <= index);
+            draft.service.name = Some(format!("{} {number}", draft.service.kind.name()));
+            draft.kept = false;
+        }
+    }
+}
