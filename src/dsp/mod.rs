@@ -1,3 +1,22 @@
 //! Gain laws, panning, downmixing, limiting and the mix itself. Nothing here knows of GStreamer.
 
 pub mod ducking;
+mod downmix;
+
+mod gain;
+pub mod kernel;
+mod layout;
+mod levels;
+mod limiter;
+pub mod mixer;
+mod pan;
+mod scene;
+mod steering;
+
+pub use downmix::Downmix;
+pub use gain::Db;
+pub use layout::{Layout, MAX_CHANNELS};
+pub use levels::{Applied, Compression, Levels};
+pub use pan::Pan;
+pub use scene::{Listener, Source};
+pub use steering::Steering;

@@ -23,3 +23,21 @@ pub fn decoder_beyond(pad: &gst::Pad) -> Option<gst::Element> {
 pub fn factory_name(element: &gst::Element) -> glib::GString {
     element.factory().map(|factory| factory.name()).unwrap_or_default()
 }
+
+/// The element that `src` is linked to, looking through ghost pads.
+pub fn peer_element(src: &gst::Pad) -> Option<gst::Element> {
+    let mut pad = src.peer()?;
+    while let Some(proxy) = pad.downcast_ref::<gst::ProxyPad>() {
+        pad = proxy.internal()?.peer()?;
+    }
+    pad.parent_element()
+}
+
+/// Whether an element downstream of `src` has turned down the caps just sent. Pushing the event
+/// does not tell, and a converter in between hides it until the next buffer fails.
+pub fn caps_refused(src: &gst::Pad) -> bool {
+    let links = std::iter::successors(Some(src.clone()), |pad| pad.peer()?.iterate_internal_links().next().ok()?);
+    links
+        .take(32)
+        .any(|pad| pad.peer().and_then(|peer| peer.current_caps()).is_some_and(|caps| Some(caps) != pad.current_caps()))
+}

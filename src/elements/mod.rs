@@ -2,12 +2,23 @@
 
 mod ascontrolgen;
 mod audioservicemux;
+mod ascontrolextract;
+mod audioservicedemux;
+mod demuxing;
 mod eac3serviceparse;
 mod eac3toac3;
 mod graph;
 mod loasadtsparse;
+mod mixing;
 mod parsing;
+mod plumbing;
+mod pmtaudiotags;
+mod receivermix;
+mod receivermixbin;
+mod receivermixdemux;
 mod selection;
+mod signalling;
+mod tsaudiotap;
 
 /// The author shown by gst-inspect.
 const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";
@@ -18,5 +29,12 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     eac3serviceparse::register(plugin)?;
     eac3toac3::register(plugin)?;
     loasadtsparse::register(plugin)?;
+    ascontrolextract::register(plugin)?;
+    audioservicedemux::register(plugin)?;
+    pmtaudiotags::register(plugin)?;
+    receivermix::register(plugin)?;
+    receivermixbin::register(plugin)?;
+    receivermixdemux::register(plugin)?;
+    tsaudiotap::register(plugin)?;
     Ok(())
 }

@@ -135,7 +135,7 @@ pub struct Service {
     pub depends_on: Vec<Carrier>,
     /// The broadcaster's preference among equals; the higher wins.
     pub priority: u32,
-    /// Nothing is being sent, while other services have audio.
+    /// Nothing is being sent, so it must not take the place of a main.
     pub idle: bool,
     pub emergency: Option<Emergency>,
     pub preselection: Option<Preselection>,

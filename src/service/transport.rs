@@ -12,7 +12,7 @@ use crate::syntax::ts::Pid;
 pub struct Observed {
     /// Any packet has come.
     pub heard: bool,
-    /// None has come for a while.
+    /// None has come for a while, or since the start.
     pub stopped: bool,
     /// What the bytes are, which outranks stream_type.
     pub codec: Option<Codec>,
@@ -37,7 +37,7 @@ pub fn services(pmt: &Pmt, observed: &BTreeMap<Pid, Observed>) -> Vec<Service> {
         let others = || observed.iter().filter(|&(&pid, _)| pid != stream.pid).map(|(_, other)| other);
         let codec = seen.codec.or(signalled).unwrap_or(Codec::Other);
         let mut first = Service::new(Carrier::Stream { pid: stream.pid, substream: 0 }, codec);
-        first.idle = (!seen.heard || seen.stopped) && others().any(|other| other.heard && !other.stopped);
+        first.idle = seen.stopped && others().any(|other| other.heard && !other.stopped);
         describe(&mut first, descriptors, seen, others().any(|other| !other.control_data));
         first.receiver_mix |= stream.stream_type == 0x2E || descriptors.dts_uhd_stream_index > Some(0);
 
@@ -91,6 +91,8 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
         Some(_) => stated_mix.unwrap_or(steers),
         None => stated_mix.unwrap_or(seen.control_data && has_main),
     };
+    // Until its first packet shows whether it has control data, it must not replace the main.
+    service.idle |= !seen.heard && stated_mix.is_none() && stated_kind.is_some_and(|kind| !kind.is_main());
     let likely = if service.receiver_mix { ServiceType::VisuallyImpaired } else { ServiceType::CompleteMain };
     service.kind = stated_kind.unwrap_or(likely);
 

@@ -7,6 +7,7 @@ pub mod descriptors;
 pub mod eac3;
 pub mod framing;
 pub mod multiplex;
+pub mod handover;
 pub mod pes;
 pub mod psi;
 pub mod speaker;

@@ -5,6 +5,7 @@ pub mod audio;
 pub mod authored;
 pub mod eac3;
 pub mod ffmpeg;
+pub mod mixing;
 pub mod run;
 pub mod ts;
 

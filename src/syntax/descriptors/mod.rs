@@ -103,6 +103,7 @@ impl Descriptors {
                 (0x1C, _) => ("MPEG-4_audio", mpeg::mpeg4_audio, body),
                 (0x2B, _) => ("MPEG-2_AAC_audio", mpeg::mpeg2_aac_audio, body),
                 (0x3F, [0x08, body @ ..]) => ("MPEG-H_3dAudio", mpeg::mpegh_3d_audio, body),
+                (0x3F, [0x0C, body @ ..]) => ("MPEG-H_3dAudio_multi-stream", mpeg::mpegh_multi_stream, body),
                 (0x52, _) => ("stream_identifier", dvb::stream_identifier, body),
                 (0x5F, _) => ("private_data_specifier", dvb::private_data_specifier, body),
                 (0x6A, _) => ("AC-3", |r, all| dvb::dolby(r, all, false), body),

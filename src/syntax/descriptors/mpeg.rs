@@ -52,3 +52,20 @@ pub(super) fn mpegh_3d_audio(r: &mut Reader, _: &mut Descriptors) -> Result<()> 
     }
     r.rest("reserved_bytes")
 }
+
+/// MPEG-H_3dAudio_multi-stream_descriptor().
+pub(super) fn mpegh_multi_stream(r: &mut Reader, _: &mut Descriptors) -> Result<()> {
+    let main = r.flag("thisIsMainStream")?;
+    r.numbers(&[("thisStreamID", 7)])?;
+    if main {
+        r.reserved(1)?;
+        r.numbers(&[("numAuxiliaryStreams", 7)])?;
+        r.reserved(1)?;
+        let count = r.read("mae_numGroups", 7)?;
+        r.entries("groups", count, &mut Vec::new(), |r| {
+            r.numbers(&[("mae_groupID", 7)])?;
+            if r.flag("isInMainStream")? { Ok(()) } else { r.numbers(&[("isInTS", 1), ("auxiliaryStreamID", 7)]) }
+        })?;
+    }
+    r.rest("reserved_bytes")
+}

@@ -1,0 +1,75 @@
+//! The speakers of a signal's channels.
+
+use crate::syntax::speaker::Speaker::{self, *};
+
+pub const MAX_CHANNELS: usize = 16;
+
+/// Speakers in channel order. Mono is the centre.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Layout {
+    speakers: [Speaker; MAX_CHANNELS],
+    len: usize,
+}
+
+impl Layout {
+    pub fn new(given: &[Speaker]) -> Self {
+        let mut speakers = [FrontCenter; MAX_CHANNELS];
+        speakers.iter_mut().zip(given).for_each(|(slot, &speaker)| *slot = speaker);
+        Self { speakers, len: given.len().clamp(1, MAX_CHANNELS) }
+    }
+
+    /// What a signal of this many channels most likely is.
+    pub fn usual(channels: usize) -> Self {
+        match channels {
+            ..=1 => Self::new(&[FrontCenter]),
+            4 => Self::new(&[FrontLeft, FrontRight, RearLeft, RearRight]),
+            5 => Self::new(&[FrontLeft, FrontRight, FrontCenter, RearLeft, RearRight]),
+            7 => Self::new(&Speaker::from_mask(0x13F)),
+            8 => Self::new(&Speaker::from_mask(0xC3F)),
+            _ => Self::new(&Speaker::ALL[..channels.min(MAX_CHANNELS)]),
+        }
+    }
+
+    /// The same speakers in the order of a channel mask.
+    pub fn sorted(mut self) -> Self {
+        self.speakers[..self.len].sort();
+        self
+    }
+
+    /// With the surround pair always at the sides. Decoders call that of 5.1 side or rear as they
+    /// please; only in 7.1 are the rear speakers a pair of their own.
+    pub fn by_role(mut self) -> Self {
+        let has_sides = self.contains(&SideLeft);
+        let surround = if self.contains(&SurroundLeft) { [SurroundLeft, SurroundRight] } else { [RearLeft, RearRight] };
+        for speaker in self.speakers.iter_mut().filter(|_| !has_sides) {
+            if let Some(side) = surround.iter().position(|other| other == speaker) {
+                *speaker = [SideLeft, SideRight][side];
+            }
+        }
+        self
+    }
+
+    pub fn index(&self, speaker: Speaker) -> Option<usize> {
+        self.iter().position(|&other| other == speaker)
+    }
+}
+
+impl std::ops::Deref for Layout {
+    type Target = [Speaker];
+
+    fn deref(&self) -> &[Speaker] {
+        &self.speakers[..self.len]
+    }
+}
+
+/// The speaker of 5.1 that is nearest, in a layout [by role](Layout::by_role).
+pub fn nearest_in_5_1(speaker: Speaker) -> Speaker {
+    match speaker {
+        FrontLeft | FrontLeftOfCenter | TopFrontLeft | BottomFrontLeft | WideLeft => FrontLeft,
+        FrontRight | FrontRightOfCenter | TopFrontRight | BottomFrontRight | WideRight => FrontRight,
+        FrontCenter | TopFrontCenter | TopCenter | BottomFrontCenter => FrontCenter,
+        Lfe | Lfe2 => Lfe,
+        SideLeft | RearLeft | TopRearLeft | TopSideLeft | SurroundLeft | RearCenter | TopRearCenter => SideLeft,
+        SideRight | RearRight | TopRearRight | TopSideRight | SurroundRight => SideRight,
+    }
+}

@@ -1,0 +1,128 @@
+//! A service's own loudness, compression and downmix values, whichever codec carried them.
+
+use super::{Db, Downmix};
+use crate::syntax::aac::AacMetadata;
+use crate::syntax::eac3::Eac3Metadata;
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Compression {
+    /// By the presentation mode when there is a target loudness.
+    #[default]
+    Auto,
+    Off,
+    Light,
+    Heavy,
+}
+
+/// What the decoder has already done with the metadata.
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+pub struct Applied {
+    pub light_compression: bool,
+    /// The loudness that it brings a service to.
+    pub loudness: Option<Db>,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+pub struct Levels {
+    pub applied: Applied,
+    /// The second of each pair is for the second channel of dual mono.
+    loudness: [Option<Db>; 2],
+    heavy: [Option<Db>; 2],
+    light: Db,
+    /// A channel mask.
+    pub excluded_from_light: u64,
+    presentation_mode: u8,
+    pub downmix: Downmix,
+}
+
+impl Levels {
+    /// An AAC frame need not repeat a value, so each holds until the next.
+    pub fn update_from_aac(&mut self, frame: &AacMetadata) {
+        // Tables AMD4.8 and AMD4.9.
+        let level = |index: u8| if index >= 7 { 0.0 } else { Db(-1.5 * f32::from(index)).factor() };
+        const LFE: [f32; 15] =
+            [10.0, 6.0, 4.5, 3.0, 1.5, 0.0, -1.5, -3.0, -4.5, -6.0, -10.0, -15.0, -20.0, -30.0, -40.0];
+        let lfe = |index: u8| LFE.get(usize::from(index)).map_or(0.0, |&db| Db(db).factor());
+        let quarter_db = |steps: i8| Db(0.25 * f32::from(steps)).factor();
+        let heavy = |value: u8| Db(48.164 - 6.0206 * f32::from(value >> 4) - 0.4014 * f32::from(value & 15));
+
+        let downmix = &mut self.downmix;
+        hold(&mut self.loudness, frame.prog_ref_level.map(|level| [Some(Db(-0.25 * f32::from(level))); 2]));
+        hold(&mut self.heavy, frame.compression_value.map(|value| [Some(heavy(value)); 2]));
+        hold(&mut self.light, frame.dyn_rng.map(|steps| Db(6.0206 / 24.0 * f32::from(steps))));
+        hold(&mut self.excluded_from_light, frame.dyn_rng.map(|_| frame.drc_excluded_channels.unwrap_or(0).into()));
+        hold(&mut self.presentation_mode, frame.drc_presentation_mode);
+        hold(&mut downmix.matrix_surround, frame.stereo_downmix_mode.map(|mode| mode == 1));
+        hold(&mut downmix.center, frame.center_mix_level.map(level));
+        hold(&mut downmix.surround, frame.surround_mix_level.map(level));
+        hold(&mut downmix.lfe, frame.dmix_lfe_idx.map(lfe));
+        hold(&mut downmix.a, frame.dmix_a_idx.map(level));
+        hold(&mut downmix.b, frame.dmix_b_idx.map(level));
+        hold(&mut downmix.gain_to_5_1, frame.dmx_gain_5.map(quarter_db));
+        hold(&mut downmix.gain_to_stereo, frame.dmx_gain_2.map(quarter_db));
+    }
+
+    /// Nothing carries over from one AC-3 or E-AC-3 frame to the next.
+    pub fn from_eac3(frame: &Eac3Metadata, applied: Applied) -> Self {
+        let dialnorm = |code: u8| Db(-f32::from(if code == 0 { 31 } else { code }));
+        // A signed exponent, then a mantissa of this many bits.
+        let word = |mantissa: u8| {
+            move |code: u8| {
+                let fraction = f32::from(code & ((1 << mantissa) - 1)) / f32::from(1u8 << mantissa);
+                Db::of(f32::from(code as i8 >> mantissa).exp2() * (1.0 + fraction))
+            }
+        };
+        let level = |code: u8| if code >= 7 { 0.0 } else { Db(3.0 - 1.5 * f32::from(code)).factor() };
+        let two_bit = |codes: [u8; 4]| move |code: u8| codes[usize::from(code & 3)];
+
+        let matrix_surround = frame.dmixmod == Some(1);
+        let (center, surround) = if matrix_surround {
+            (frame.ltrtcmixlev, frame.ltrtsurmixlev)
+        } else {
+            (frame.lorocmixlev, frame.lorosurmixlev)
+        };
+        let mut downmix = Downmix { matrix_surround, ..Downmix::default() };
+        hold(&mut downmix.center, center.or(frame.cmixlev.map(two_bit([4, 5, 6, 5]))).map(level));
+        let surround = surround.or(frame.surmixlev.map(two_bit([4, 6, 7, 6])));
+        hold(&mut downmix.surround, surround.map(|code| level(code.max(3))));
+        hold(&mut downmix.lfe, frame.lfemixlevcod.map(|code| Db(10.0 - f32::from(code)).factor()));
+        Self {
+            applied,
+            loudness: [frame.dialnorm, frame.dialnorm2].map(|code| code.map(dialnorm)),
+            heavy: [frame.compr, frame.compr2].map(|code| code.map(word(4))),
+            light: frame.dynrng.map(word(5)).unwrap_or_default(),
+            downmix,
+            ..Self::default()
+        }
+    }
+
+    /// The loudness of the decoded signal. `half` is 1 for the second channel of dual mono.
+    pub fn loudness(&self, half: usize) -> Option<Db> {
+        self.loudness[half].map(|signalled| self.applied.loudness.unwrap_or(signalled))
+    }
+
+    /// The compression still to apply: to all channels, and to those not excluded from light.
+    pub fn compression(&self, wanted: Compression, target: Option<Db>, to_mono: bool, half: usize) -> (Db, Db) {
+        // Amd 4 Table AMD4.11.
+        let loud = target > Some(Db(-31.0));
+        let wanted = match (wanted, self.presentation_mode) {
+            (Compression::Auto, 1) if loud => Compression::Heavy,
+            (Compression::Auto, 2) if loud && to_mono => Compression::Heavy,
+            (Compression::Auto, 1 | 2) if target.is_some() => Compression::Light,
+            _ => wanted,
+        };
+        let none = Db::default();
+        let done = if self.applied.light_compression { self.light } else { none };
+        match (wanted, self.heavy[half]) {
+            (Compression::Auto | Compression::Off, _) => (none, none),
+            (Compression::Heavy, Some(heavy)) => (heavy, none - done),
+            _ => (none, self.light - done),
+        }
+    }
+}
+
+fn hold<T>(held: &mut T, new: Option<T>) {
+    if let Some(new) = new {
+        *held = new;
+    }
+}

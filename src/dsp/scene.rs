@@ -1,0 +1,117 @@
+//! Everything that decides the mix at one moment, and the gains that follow from it.
+
+use super::layout::MAX_CHANNELS;
+use super::{Compression, Db, Downmix, Layout, Levels, Pan, Steering};
+
+/// The settings of whoever listens.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Listener {
+    pub enabled: bool,
+    pub main_gain: Db,
+    pub associated_gain: Db,
+    pub pan: Option<Pan>,
+    pub ignore_fade: bool,
+    /// The channel to hear of dual mono; `None` leaves them left and right.
+    pub dual_mono: Option<usize>,
+    pub target_loudness: Option<Db>,
+    pub compression: Compression,
+    pub limiter: bool,
+}
+
+/// A decoded service, apart from its samples.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Source {
+    pub layout: Layout,
+    /// One channel was coded, however many the decoder made of it.
+    pub mono: bool,
+    pub dual_mono: bool,
+    pub levels: Levels,
+    /// `None` while it carries no control data.
+    pub steering: Option<Steering>,
+}
+
+impl Source {
+    /// The channel that the listener has chosen of dual mono.
+    fn half(&self, listener: &Listener) -> Option<usize> {
+        listener.dual_mono.filter(|_| self.dual_mono && self.layout.len() == 2)
+    }
+
+    /// The gain of each channel for loudness and compression.
+    fn level(&self, listener: &Listener, target: Option<Db>, output: &Layout) -> impl Fn(usize) -> Db {
+        let half = self.half(listener).unwrap_or(0);
+        let to_target = target.zip(self.levels.loudness(half)).map(|(to, from)| to - from).unwrap_or_default();
+        let to_mono = output.len() == 1 && self.layout.len() > 1;
+        let (all, light) = self.levels.compression(listener.compression, listener.target_loudness, to_mono, half);
+        move |channel| {
+            let excluded = self.levels.excluded_from_light & self.layout[channel].bit() != 0;
+            to_target + all + if excluded { Db::default() } else { light }
+        }
+    }
+}
+
+/// For each input channel, its factor in each output channel.
+pub type Matrix = Vec<[f32; MAX_CHANNELS]>;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Scene {
+    pub main: Source,
+    pub associated: Option<Source>,
+    /// The last control values, and how far they are in force, from 0 to 1.
+    pub steering: Steering,
+    pub presence: f32,
+    pub listener: Listener,
+}
+
+impl Scene {
+    /// How far the control values act on the main.
+    pub fn fade_part(&self) -> f32 {
+        if self.listener.enabled && !self.listener.ignore_fade { self.presence } else { 0.0 }
+    }
+
+    pub fn pan(&self, half: usize) -> Pan {
+        self.listener.pan.unwrap_or(self.steering.pan[half].part(self.presence))
+    }
+
+    /// The main's channel gains come first, then its downmix.
+    pub fn main_gains(&self, output: &Layout, matrix: &mut Matrix) {
+        let (main, listener) = (&self.main, &self.listener);
+        let (from, to) = (main.layout.by_role(), output.by_role());
+        let level = main.level(listener, listener.target_loudness, output);
+        let half = main.half(listener);
+        let own = main.steering.map(|steering| steering.own[half.unwrap_or(0)]).unwrap_or_default();
+        let to_stereo = to.len() <= 2 && from.len() > 2;
+
+        matrix.clear();
+        matrix.resize(from.len(), [0.0; MAX_CHANNELS]);
+        for (channel, &speaker) in from.iter().enumerate() {
+            let steered = (self.steering.gain(channel, &from, to_stereo) + own).part(self.fade_part());
+            let factor = (steered + level(channel) + listener.main_gain).factor();
+            let weights = main.levels.downmix.weights(speaker, &from, &to);
+            matrix[half.unwrap_or(channel)].iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * factor);
+        }
+    }
+
+    pub fn associated_gains(&self, output: &Layout, matrix: &mut Matrix) {
+        matrix.clear();
+        let (Some(associated), listener) = (&self.associated, &self.listener) else { return };
+        let (from, to) = (associated.layout.by_role(), output.by_role());
+        let main_loudness = self.main.levels.loudness(self.main.half(listener).unwrap_or(0));
+        let level = associated.level(listener, listener.target_loudness.or(main_loudness), output);
+        let mono = associated.half(listener).or((associated.mono || from.len() == 1).then_some(0));
+        let own = associated.steering.map(|steering| steering.own[mono.unwrap_or(0)]).unwrap_or_default();
+        // The global gains keep the main's loudness, and are not meant for another service.
+        let downmix = Downmix { gain_to_5_1: 1.0, gain_to_stereo: 1.0, ..self.main.levels.downmix };
+
+        matrix.extend(from.iter().enumerate().map(|(channel, &speaker)| {
+            let by_main = self.main.steering.map(|steering| steering.gain(channel, &from, false)).unwrap_or_default();
+            let gain = own + by_main + level(channel) + listener.associated_gain;
+            let factor = if listener.enabled { gain.factor() } else { 0.0 };
+            let weights = match mono {
+                Some(half) if half == channel => self.pan(half).weights(&to),
+                Some(_) => [0.0; MAX_CHANNELS],
+                None => downmix.weights(speaker, &from, &to),
+            };
+            weights.map(|weight| weight * factor)
+        }));
+    }
+}

@@ -1,0 +1,167 @@
+//! Which source pads a programme needs, and which streams each mixer plays.
+
+use super::decoders::is_decodable;
+use super::lane::Inlets;
+use crate::elements::audioservicedemux::Programme;
+use crate::service::{Codec, Preferences, Presentation, Service, ServiceType, presentations, select};
+use crate::syntax::ts::Pid;
+use crate::tags;
+
+/// More than a menu can show. Each track costs a decoder.
+const MAX_TRACKS: usize = 16;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// The listener's choice on one pad.
+    Chosen,
+    /// Every presentation as a track.
+    Tracks,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Source {
+    pub pid: Pid,
+    pub substream: u8,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub struct Choice {
+    pub main: Option<Source>,
+    pub associated: Option<Source>,
+}
+
+/// What a source pad is for. It stays while the PIDs behind a track change.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Purpose {
+    /// A stream as it is, with its media type.
+    Pass(Pid, String),
+    /// A mixed track, by its title.
+    Track(String),
+}
+
+pub struct Plan<'a> {
+    programme: &'a Programme,
+    wanted: &'a Preferences,
+    /// The programme's codecs that no installed element decodes.
+    pub undecodable: Vec<Codec>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(programme: &'a Programme, wanted: &'a Preferences) -> Self {
+        let mut undecodable: Vec<_> = programme.services.iter().map(|service| service.codec).collect();
+        undecodable.dedup();
+        undecodable.retain(|&codec| !is_decodable(codec));
+        Self { programme, wanted, undecodable }
+    }
+
+    pub fn decodes(&self, service: &Service) -> bool {
+        !self.undecodable.contains(&service.codec)
+    }
+
+    fn select(&self, wanted: &Preferences) -> Option<Presentation<'a>> {
+        select(&self.programme.services, wanted, |service| self.decodes(service))
+    }
+
+    pub fn chosen(&self) -> Option<Presentation<'a>> {
+        self.select(self.wanted)
+    }
+
+    /// For the one pad of [`Mode::Chosen`].
+    pub fn choice(&self) -> Choice {
+        self.choice_for(self.chosen(), self.wanted.associated)
+    }
+
+    /// A wanted service that has sent nothing yet may turn out to need mixing. It stands in as the
+    /// associated one, so that the main is held back until that is known.
+    fn choice_for(&self, chosen: Option<Presentation>, kind: Option<ServiceType>) -> Choice {
+        let source =
+            |service: &Service| Some(Source { pid: service.carrier.pid()?, substream: service.carrier.substream() });
+        let Some(chosen) = chosen else { return Choice::default() };
+        let awaited = self.programme.services.iter().find(|service| {
+            let unknown = service.idle && !service.receiver_mix && !self.programme.has_been_heard(service);
+            unknown && Some(service.kind) == kind && chosen.kind() == ServiceType::CompleteMain && self.decodes(service)
+        });
+        let associated = chosen.associated.or(awaited).filter(|service| service.carrier != chosen.main.carrier);
+        Choice { main: source(chosen.main), associated: associated.and_then(source) }
+    }
+
+    /// The mixed tracks under their titles, the default first. None if nothing needs mixing.
+    fn tracks(&self) -> Vec<(String, Presentation<'a>)> {
+        let mut all = presentations(&self.programme.services);
+        let default = self.chosen();
+        all.retain(|&offer| Some(offer) != default);
+        let mut all: Vec<_> = default.into_iter().chain(all).take(MAX_TRACKS).collect();
+        all.retain(|offer| offer.main.preselection.is_none() && offer.services().all(|service| self.decodes(service)));
+        let may_mix = |offer: &Presentation| {
+            let undecided = offer.main.idle && !offer.main.kind.is_main();
+            offer.associated.is_some() || offer.main.carrier.substream() > 0 || undecided
+        };
+        let mut tracks: Vec<(String, _)> = Vec::new();
+        for offer in all.iter().filter(|_| all.iter().any(may_mix)) {
+            let shared = all.iter().filter(|other| other.title() == offer.title()).count() > 1;
+            let name = offer.services().rev().find_map(|service| service.name.as_ref()).filter(|_| shared);
+            let title = name.map_or(offer.title(), |name| format!("{} ({name})", offer.title()));
+            let numbered = (2..).map(|number| format!("{title} {number}"));
+            let free = [title.clone()]
+                .into_iter()
+                .chain(numbered)
+                .find(|title| tracks.iter().all(|(other, _)| other != title));
+            tracks.extend(free.map(|title| (title, *offer)));
+        }
+        tracks
+    }
+
+    /// The pads of a bin, apart from the one of [`Mode::Chosen`].
+    pub fn purposes(&self, mode: Mode, inlets: &Inlets) -> Vec<Purpose> {
+        let tracks = if mode == Mode::Tracks { self.tracks() } else { Vec::new() };
+        let passes = |pid: Pid| {
+            let mut here = self.programme.services.iter().filter(|service| service.carrier.pid() == Some(pid));
+            mode == Mode::Tracks
+                && (tracks.is_empty() || here.any(|it| !self.decodes(it) || it.codec.is_next_generation()))
+        };
+        let default = self.chosen().and_then(|chosen| chosen.main.carrier.pid());
+        let mut passing: Vec<_> =
+            self.programme.pmt.streams.iter().filter_map(|stream| inlets.get(&stream.pid)).collect();
+        passing.retain(|inlet| !inlet.stream.audio || passes(inlet.stream.pid));
+        passing.sort_by_key(|inlet| inlet.stream.audio && Some(inlet.stream.pid) != default);
+        // What the bytes of an audio stream turn out to be is no reason for a new pad.
+        let media = |inlet: &super::inlet::Inlet| if inlet.stream.audio { String::new() } else { inlet.media_type() };
+        let mut all: Vec<_> = tracks.iter().map(|(title, _)| Purpose::Track(title.clone())).collect();
+        for purpose in passing.iter().map(|inlet| Purpose::Pass(inlet.stream.pid, media(inlet))) {
+            if !all.contains(&purpose) {
+                all.push(purpose);
+            }
+        }
+        all
+    }
+
+    /// While a track's own service is gone or idle, it plays the programme in its language.
+    pub fn choice_of_track(&self, title: &str) -> Choice {
+        let own = self.tracks().into_iter().find(|(other, _)| other == title).map(|(_, offer)| offer);
+        let plain = Preferences {
+            languages: own
+                .and_then(|own| own.language().cloned())
+                .into_iter()
+                .chain(self.wanted.languages.clone())
+                .collect(),
+            ..Preferences::default()
+        };
+        let playable = own.filter(|own| !own.main.idle || own.main.kind.is_main());
+        let whole = || {
+            presentations(&self.programme.services).into_iter().find(|offer| offer.title() == title && !offer.main.idle)
+        };
+        self.choice_for(playable.or_else(whole).or_else(|| self.select(&plain)), own.map(Presentation::kind))
+    }
+
+    pub fn tags_of_track(&self, title: &str) -> gst::TagList {
+        let mut list = gst::TagList::new();
+        let (out, mode) = (list.make_mut(), gst::TagMergeMode::Replace);
+        out.add::<gst::tags::Title>(&title, mode);
+        if let Some((_, offer)) = self.tracks().into_iter().find(|(other, _)| other == title) {
+            offer.language().inspect(|language| out.add::<gst::tags::LanguageCode>(&language.code(), mode));
+            out.add::<tags::ServiceType>(&offer.kind().name(), mode);
+            out.add::<tags::ReceiverMix>(&false, mode);
+        }
+        list
+    }
+}

@@ -1,0 +1,94 @@
+//! What the bytes of an audio stream say about it.
+
+use gst::ClockTime;
+
+use crate::meta::{AsControl, BufferMeta};
+use crate::service::Codec;
+use crate::service::transport::Observed;
+use crate::syntax::descriptors::DolbyService;
+use crate::syntax::eac3::{Bsi, check_crc};
+use crate::syntax::framing::Framing;
+use crate::syntax::handover;
+
+/// Three of the longest frames, which it takes to recognise a format.
+const MAX_UNRECOGNISED: usize = 3 * 8192;
+const STOPPED_AFTER: ClockTime = ClockTime::from_mseconds(1500);
+/// E-AC-3 can have an AC-3 core, so it takes this many AC-3 frames in a row to rule it out.
+const PLAIN_FRAMES: u32 = 3;
+
+#[derive(Debug, Default)]
+pub struct Observer {
+    pub observed: Observed,
+    unrecognised: Vec<u8>,
+    plain_frames: u32,
+    last_time: Option<ClockTime>,
+}
+
+impl Observer {
+    /// `sniff` says that the stream is signalled as one of the formats that can be recognised.
+    pub fn buffer(&mut self, buffer: &gst::BufferRef, sniff: bool) {
+        self.last_time = buffer.pts().or(self.last_time);
+        (self.observed.heard, self.observed.stopped) = (true, false);
+        let Ok(bytes) = buffer.map_readable() else { return };
+        let (skip, control) = handover::read(&bytes).unwrap_or_default();
+        self.observed.control_data =
+            self.observed.control_data || control.or_else(|| AsControl::from_buffer(buffer)).is_some();
+        if !sniff || self.recognise(&bytes[skip..]) || self.observed.codec.is_some() {
+            self.unrecognised = Vec::new();
+            return;
+        }
+        let mut joined = std::mem::take(&mut self.unrecognised);
+        joined.extend_from_slice(&bytes[skip..]);
+        if !self.recognise(&joined) && joined.len() < MAX_UNRECOGNISED {
+            self.unrecognised = joined;
+        }
+    }
+
+    pub fn gap(&mut self, time: ClockTime) {
+        self.observed.stopped |=
+            !self.observed.heard || self.last_time.is_some_and(|last| time.saturating_sub(last) > STOPPED_AFTER);
+    }
+
+    pub fn flush(&mut self) {
+        self.last_time = None;
+    }
+
+    fn recognise(&mut self, data: &[u8]) -> bool {
+        let Some((framing, start)) = Framing::detect(data) else { return false };
+        self.observed.codec = match framing {
+            Framing::Loas => Some(Codec::Loas),
+            Framing::Adts => Some(Codec::Adts),
+            Framing::MpegAudio => Some(Codec::MpegAudio),
+            Framing::Dolby => self.dolby(&data[start..]),
+        };
+        true
+    }
+
+    fn dolby(&mut self, mut data: &[u8]) -> Option<Codec> {
+        let mut codec = self.observed.codec;
+        while let Some(frame) = Framing::Dolby.frame_len(data).and_then(|len| data.split_off(..len)) {
+            let Ok(bsi) = Bsi::read(frame) else { continue };
+            self.plain_frames = if bsi.is_ac3() { self.plain_frames.saturating_add(1) } else { 0 };
+            let plain = bsi.is_ac3() && (codec != Some(Codec::Eac3) || self.plain_frames >= PLAIN_FRAMES);
+            let found = Some(if plain { Codec::Ac3 } else { Codec::Eac3 });
+
+            let known = self.observed.substreams.get(&bsi.substreamid);
+            let fields = &bsi.metadata;
+            let steers =
+                [fields.extpgmscl, fields.panmean, fields.dmixscl].iter().any(Option::is_some) || bsi.mixdata2e;
+            let service = DolbyService {
+                service_type: fields.bsmod.or(known.map(|known| known.service_type)).unwrap_or(0),
+                // The first count stands, or each advert break would be a change of services.
+                channels: known.map_or(Some(bsi.channels() as u8), |known| known.channels),
+                mixinfoexists: steers || known.is_some_and(|known| known.mixinfoexists),
+                ..DolbyService::default()
+            };
+            let new_service = !bsi.is_dependent() && known != Some(&service);
+            if (new_service || found != codec) && check_crc(frame).is_ok() {
+                codec = found;
+                self.observed.substreams.extend(new_service.then_some((bsi.substreamid, service)));
+            }
+        }
+        codec
+    }
+}

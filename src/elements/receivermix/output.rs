@@ -1,0 +1,144 @@
+//! The mix in its negotiated format, and its place in time.
+
+use std::collections::VecDeque;
+
+use gst::ClockTime;
+use gst_audio::{AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioInfo, AudioLayout};
+
+use super::chunk::{Chunk, Format, Time, duration_of, frames_in, from_s32};
+use crate::dsp::mixer::{Control, Mixer};
+use crate::dsp::{Layout, kernel};
+
+pub struct Output {
+    pub info: AudioInfo,
+    pub layout: Layout,
+    /// The main's format that it was negotiated for.
+    pub made_for: Format,
+    pub mixer: Mixer,
+    /// The time of frame 0, and how many frames have been mixed since.
+    anchor: Option<Time>,
+    position: i64,
+    discont: bool,
+    /// For S32, the main's samples for the frames that the mixer holds.
+    exact: VecDeque<i32>,
+}
+
+impl Output {
+    pub fn new(info: AudioInfo, layout: Layout, made_for: Format, control: Control) -> Self {
+        let mixer = Mixer::new(layout, info.rate(), control);
+        Self { info, layout, made_for, mixer, anchor: None, position: 0, discont: true, exact: VecDeque::new() }
+    }
+
+    pub fn rate(&self) -> u32 {
+        self.info.rate()
+    }
+
+    /// The time of the next frame to be mixed.
+    pub fn now(&self) -> Option<Time> {
+        Some(self.anchor? + duration_of(self.position, self.rate()))
+    }
+
+    /// How many frames from the next one `time` is.
+    pub fn frames_until(&self, time: Time) -> i64 {
+        self.anchor.map_or(0, |anchor| frames_in(time - anchor, self.rate()) - self.position)
+    }
+
+    /// Puts the next frame at `time`. The mixer must hold none.
+    pub fn start_at(&mut self, time: Time, discont: bool) {
+        (self.anchor, self.position, self.discont) = (Some(time), 0, discont);
+    }
+
+    /// Another main follows. If nothing has been mixed, the output starts where that one does.
+    pub fn cut_main(&mut self) {
+        self.mixer.cut_main();
+        self.anchor = self.anchor.filter(|_| self.position > 0);
+    }
+
+    /// Follows a clock that drifts from the count of samples.
+    pub fn slew(&mut self, by: Time) {
+        self.anchor = self.anchor.map(|anchor| anchor + by);
+    }
+
+    /// Notes that the mixer has taken the next `frames` of `main`.
+    pub fn advance(&mut self, main: &Chunk, frames: usize) {
+        self.position += frames as i64;
+        if self.info.format() == AUDIO_FORMAT_S32 {
+            let channels = self.layout.len();
+            let range = main.used * channels..(main.used + frames) * channels;
+            let len = self.exact.len() + range.len();
+            self.exact.extend(main.exact.get(range).filter(|_| main.source.layout == self.layout).unwrap_or_default());
+            self.exact.resize(len, 0);
+        }
+    }
+
+    /// The first `frames` that the mixer holds, and how many of them the limiter turned down.
+    pub fn take(
+        &mut self,
+        frames: usize,
+        limiter: bool,
+        segment: &gst::FormattedSegment<ClockTime>,
+    ) -> (gst::Buffer, usize) {
+        let first = self.position - self.mixer.held() as i64;
+        let [start, end] = [first, first + frames as i64].map(|frame| {
+            let time = self.anchor.unwrap_or(0) + duration_of(frame, self.rate());
+            timestamp_of(time, segment)
+        });
+        let info = &self.info;
+        let size = frames * info.bpf() as usize;
+        let mut buffer = gst::Buffer::with_size(size).unwrap_or_else(|_| gst::Buffer::from_mut_slice(vec![0; size]));
+        let out = buffer.make_mut();
+        let limited = self.mixer.take(frames, limiter, |planes| {
+            if let Ok(mut bytes) = out.map_writable() {
+                write(planes, info, &mut bytes, &mut self.exact);
+            }
+        });
+        if info.layout() == AudioLayout::NonInterleaved {
+            let _ = gst_audio::AudioMeta::add(out, info, frames, &[]);
+        }
+        out.set_pts(start);
+        out.set_duration(start.zip(end).map(|(start, end)| end.saturating_sub(start)));
+        if std::mem::take(&mut self.discont) {
+            out.set_flags(gst::BufferFlags::DISCONT);
+        }
+        (buffer, limited)
+    }
+}
+
+pub fn running_time_of(time: Time, segment: &gst::FormattedSegment<ClockTime>) -> gst::Signed<ClockTime> {
+    let rate = segment.rate().abs();
+    let running = if rate == 1.0 { time } else { (time as f64 / rate) as i64 };
+    let size = ClockTime::from_nseconds(running.unsigned_abs());
+    if running < 0 { gst::Signed::Negative(size) } else { gst::Signed::Positive(size) }
+}
+
+fn timestamp_of(time: Time, segment: &gst::FormattedSegment<ClockTime>) -> Option<ClockTime> {
+    match running_time_of(time, segment) {
+        gst::Signed::Positive(running) => segment.position_from_running_time_full(running)?.positive(),
+        gst::Signed::Negative(before) => Some(segment.start()?.saturating_sub(before)),
+    }
+}
+
+fn write(planes: &[&[f32]], info: &AudioInfo, bytes: &mut [u8], exact: &mut VecDeque<i32>) {
+    let (channels, frames) = (planes.len(), planes[0].len());
+    let runs = if info.layout() == AudioLayout::Interleaved { 1 } else { channels };
+    for (run, (planes, out)) in planes.chunks(channels / runs).zip(bytes.chunks_mut(bytes.len() / runs)).enumerate() {
+        match info.format() {
+            AUDIO_FORMAT_S16 => {
+                kernel::interleave(planes, out.as_chunks_mut().0, |x| {
+                    ((x * 32768.0).round_ties_even() as i16).to_ne_bytes()
+                });
+            }
+            AUDIO_FORMAT_S32 => {
+                kernel::interleave(planes, out.as_chunks_mut().0, f32::to_ne_bytes);
+                // A sample that the mix has not changed keeps the bits that a float lacks.
+                for (sample, &original) in out.as_chunks_mut().0.iter_mut().zip(exact.iter().skip(run).step_by(runs)) {
+                    let mixed = f32::from_ne_bytes(*sample);
+                    *sample = if mixed == from_s32(original) { original } else { (mixed * 2_147_483_648.0) as i32 }
+                        .to_ne_bytes();
+                }
+            }
+            _ => kernel::interleave(planes, out.as_chunks_mut().0, f32::to_ne_bytes),
+        }
+    }
+    exact.drain(..exact.len().min(frames * channels));
+}

@@ -1,0 +1,67 @@
+//! Making `tsdemux` expose the audio streams whose stream_type it does not know.
+
+use crate::service::Codec;
+use crate::syntax::descriptors::Descriptors;
+use crate::syntax::psi::{PMT_TABLE_ID, Pmt};
+use crate::syntax::ts::{PACKET_LEN, Packet};
+
+/// DTS, which `tsdemux` passes on without looking inside.
+const OPAQUE_AUDIO: u8 = 0x8A;
+
+/// Swaps one PMT section for another of the same length, packet by packet.
+#[derive(Debug)]
+pub struct Relabel {
+    sent: Vec<u8>,
+    wanted: Vec<u8>,
+    /// How much of the current section has been swapped.
+    done: Option<usize>,
+}
+
+impl Relabel {
+    pub fn for_pmt(pmt: &Pmt) -> Option<Self> {
+        let mut wanted = pmt.clone();
+        for stream in &mut wanted.streams {
+            let codec =
+                Codec::signalled(stream.stream_type, &Descriptors::read(stream.stream_type, &stream.descriptors));
+            if matches!(codec, Some(Codec::MpegH | Codec::DtsUhd)) {
+                stream.stream_type = OPAQUE_AUDIO;
+            }
+        }
+        if wanted == *pmt {
+            return None;
+        }
+        // A section of several packets is known only after its first copy has gone by unchanged,
+        // and tsdemux would take the second for a repeat.
+        wanted.version ^= 0x10;
+        Some(Self { sent: pmt.write(), wanted: wanted.write(), done: None })
+    }
+
+    pub fn push(&mut self, packet: Packet) -> Option<[u8; PACKET_LEN]> {
+        let payload = packet.payload();
+        let mut at = PACKET_LEN - payload.len();
+        let mut rewritten = *packet.0;
+        if packet.starts_unit() {
+            let start = (at + 1 + usize::from(*payload.first()?)).min(PACKET_LEN);
+            self.swap(&mut rewritten[at + 1..start]);
+            at = start;
+            // Reserved bits aside, the table, its length, the programme and the version must match.
+            let same = |head: &[u8]| {
+                head.iter()
+                    .zip(&self.sent)
+                    .zip([0, 0x0F, 0xFF, 0xFF, 0xFF, 0x3F])
+                    .all(|((a, b), mask)| (a ^ b) & mask == 0)
+            };
+            self.done = rewritten.get(at..at + 6).filter(|head| head[0] == PMT_TABLE_ID && same(head)).map(|_| 0);
+        }
+        self.swap(&mut rewritten[at..]);
+        (rewritten != *packet.0).then_some(rewritten)
+    }
+
+    fn swap(&mut self, bytes: &mut [u8]) {
+        if let Some(done) = &mut self.done {
+            let count = bytes.len().min(self.wanted.len() - *done);
+            bytes[..count].copy_from_slice(&self.wanted[*done..*done + count]);
+            *done += count;
+        }
+    }
+}
