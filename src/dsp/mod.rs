@@ -1,7 +1,7 @@
 //! Gain laws, panning, downmixing, limiting and the mix itself. Nothing here knows of GStreamer.
 
-pub mod ducking;
 mod downmix;
+pub mod ducking;
 
 mod gain;
 pub mod kernel;

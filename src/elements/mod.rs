@@ -1,9 +1,9 @@
 //! The elements: GStreamer plumbing around the other modules.
 
-mod ascontrolgen;
-mod audioservicemux;
 mod ascontrolextract;
+mod ascontrolgen;
 mod audioservicedemux;
+mod audioservicemux;
 mod demuxing;
 mod eac3serviceparse;
 mod eac3toac3;

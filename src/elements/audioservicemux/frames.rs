@@ -9,7 +9,6 @@ use crate::service::Codec;
 use crate::service::authoring::{AacFormat, Audio};
 use crate::syntax::aac::sync::{Found, Window};
 use crate::syntax::aac::{self, AudioSpecificConfig, Format, Header, Transport, Writer};
-use crate::syntax::bits::BitWriter;
 use crate::syntax::framing::{Framing, MpegAudioHeader};
 use crate::syntax::pes::TICKS_PER_SECOND;
 
@@ -261,9 +260,7 @@ impl Framer {
         };
         let mut lost = 0;
         for unit in frame.units {
-            let mut bits = BitWriter::default();
-            let written = writer.write(&mut bits, unit.data, true).map(|_| bits.finish());
-            let finished = written.and_then(|bytes| {
+            let finished = writer.write(unit.data, true).and_then(|(bytes, _)| {
                 if !adts {
                     return Ok(bytes);
                 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::frames::{Framer, Harvest, Options};
 use super::lanes::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
 use super::media::Media;
+use super::reorder::DecodingTimes;
 use super::settings::AacTransport;
 use crate::meta::{AsControl, BufferMeta};
 use crate::service::authoring::Labels;
@@ -50,6 +51,9 @@ pub struct Input {
     framer: Option<Framer>,
     last_due: Option<i64>,
     had_bytes: bool,
+    had_pts: bool,
+    had_dts: bool,
+    decoding_times: DecodingTimes,
     warned: Vec<&'static str>,
 }
 
@@ -78,7 +82,7 @@ impl Input {
             }
             gst::EventView::FlushStop(_) => {
                 self.drain(transport, &mut Batch::default())?;
-                (self.segment, self.last_due) = (None, None);
+                (self.segment, self.last_due, self.decoding_times) = Default::default();
             }
             gst::EventView::Eos(_) => {
                 self.drain(transport, &mut batch)?;
@@ -100,6 +104,8 @@ impl Input {
         let control = AsControl::from_buffer(buffer);
         let mut batch = Batch::default();
         self.had_bytes |= !bytes.is_empty();
+        self.had_pts |= pts.is_some();
+        self.had_dts |= dts.is_some();
         if buffer.flags().contains(gst::BufferFlags::DISCONT) {
             self.drain(transport, &mut batch)?;
         }
@@ -113,10 +119,13 @@ impl Input {
             }
             None => {
                 let is_key = !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
+                let derived = pts.filter(|_| !self.had_dts && matches!(media, Media::Video { parsed: true, .. }));
+                let dts = dts.or(derived.map(|pts| self.decoding_times.next(pts, buffer.duration().map(ticks))));
                 let first = Pes {
                     data_alignment: matches!(media, Media::Subtitles { .. } | Media::Teletext | Media::Klv),
                     random_access: is_key && matches!(media, Media::Video { parsed: true, .. }),
-                    pts: pts.or(dts),
+                    // A stream without any PTS is taken not to reorder its frames.
+                    pts: pts.or(dts.filter(|_| !self.had_pts)),
                     dts: dts.filter(|_| media.is_video()),
                     header_data_length: if media == Media::Teletext { TELETEXT_HEADER_DATA_LENGTH } else { 0 },
                     ..Pes::default()

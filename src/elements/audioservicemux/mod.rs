@@ -11,6 +11,7 @@ mod lanes;
 mod media;
 mod output;
 mod pad;
+mod reorder;
 mod settings;
 
 use gst::prelude::*;
