@@ -321,3 +321,28 @@ fn the_dolby_description_sample_has_its_one_fade() {
     assert_eq!((frames[0].bsmod, frames[0].extpgmscl, frames[0].panmean), (Some(2), Some(50), None));
     assert!(frames[1..].iter().all(|meta| meta.extpgmscl.is_none()));
 }
+
+#[test]
+fn dynrng_of_other_encoders_is_the_gain_by_which_ffmpeg_compresses() {
+    let mut compressed = 0;
+    for (name, demuxer) in [("atsc-eac3.ts", "tsdemux !"), ("eac3-7.1.ec3", ""), ("eac3-three-substreams.ec3", "")] {
+        let source = filesrc(&sample!(format!("broadcast/{name}")));
+        let output = play(&format!("{source} ! {demuxer} eac3serviceparse drop-dependent=true ! {OUT}"));
+        let stream = TempFile::with("eac3", &output.bytes());
+        // Around sample 256 of a frame, only its first block is heard.
+        let [plain, scaled] = ["0", "1"].map(|scale| {
+            let input = ["-v", "error", "-drc_scale", scale, "-i", stream.to_str().unwrap()];
+            let pcm = ffmpeg(&[&input[..], &["-f", "f32le", "-"]].concat());
+            let power =
+                |bytes: &[u8]| bytes.as_chunks().0.iter().map(|&it| f64::from(f32::from_le_bytes(it)).powi(2)).sum();
+            pcm.chunks(1536 * 24).map(|frame| power(&frame[240 * 24..272 * 24])).collect::<Vec<f64>>()
+        });
+        for (index, meta) in metadata(&output).iter().enumerate().filter(|&(index, _)| plain[index] > 0.0) {
+            let code = meta.dynrng.unwrap_or(0);
+            let gain = 2f64.powi(i32::from(code as i8 >> 5)) * f64::from(32 + code % 32) / 32.0;
+            assert_gain((scaled[index] / plain[index]).sqrt(), gain, 0.05, &format!("{name} frame {index}"));
+            compressed += usize::from(code != 0);
+        }
+    }
+    assert!(compressed > 50, "only {compressed} frames have a dynrng");
+}

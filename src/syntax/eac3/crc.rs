@@ -12,23 +12,24 @@ static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_UMTS);
 /// widened to a 64-bit word. Dividing by that takes three XORs a word and leaves 16 words that have
 /// the same CRC.
 fn checksum(data: &[u8]) -> u16 {
-    let (words, _) = data.as_chunks::<8>();
-    let (blocks, _) = words.as_chunks::<16>();
-    let Some((last, divided)) = blocks.split_last() else { return CRC.checksum(data) };
+    let (head, blocks) = data.as_rchunks::<128>();
+    let Some((last, between)) = blocks.split_last() else { return CRC.checksum(data) };
+    // Leading zeros do not change this CRC.
+    let mut first = [0; 128];
+    first[128 - head.len()..].copy_from_slice(head);
+
+    let word = |block: &[u8; 128], at: usize| u64::from_ne_bytes(block.as_chunks().0[at]);
     let mut quotient = [0u64; 16];
-    for block in divided {
-        for (at, word) in block.iter().enumerate() {
-            quotient[at] ^= u64::from_ne_bytes(*word) ^ quotient[(at + 15) % 16] ^ quotient[(at + 2) % 16];
+    for block in std::iter::once(&first).chain(between) {
+        for at in 0..16 {
+            quotient[at] ^= word(block, at) ^ quotient[(at + 15) % 16] ^ quotient[(at + 2) % 16];
         }
     }
     let remainder: [[u8; 8]; 16] = std::array::from_fn(|at| {
         let carried = quotient[at] ^ quotient.get(at + 2).unwrap_or(&0) ^ if at == 0 { quotient[15] } else { 0 };
-        (u64::from_ne_bytes(last[at]) ^ carried).to_ne_bytes()
+        (word(last, at) ^ carried).to_ne_bytes()
     });
-    let mut digest = CRC.digest();
-    digest.update(remainder.as_flattened());
-    digest.update(&data[128 * blocks.len()..]);
-    digest.finalize()
+    CRC.checksum(remainder.as_flattened())
 }
 
 /// Checks one whole frame of either syntax. AC-3's crc1 needs no pass of its own: it leaves the

@@ -12,4 +12,4 @@ pub use bsi::{Bsi, StreamType};
 pub use crc::check_crc;
 pub use edit::{copy_metadata_to_ac3, renumber, set_chanmap};
 pub use metadata::Eac3Metadata;
-pub use period::{Frame, Period, Scan, frames};
+pub use period::{Frame, Period, Scan};

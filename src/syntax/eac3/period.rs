@@ -59,9 +59,9 @@ impl Place {
 }
 
 impl<'a> Frame<'a> {
-    /// The frame at `offset`. One with a wrong CRC counts only if `expected` there and if the next
-    /// sync word bears out its length. `last` says that no more data will come.
-    fn scan(data: &'a [u8], offset: usize, expected: bool, last: bool) -> Scan<Self> {
+    /// The frame at `offset`. One with a wrong CRC counts only if the next sync word bears out its
+    /// length. `last` says that no more data will come.
+    fn scan(data: &'a [u8], offset: usize, last: bool) -> Scan<Self> {
         let rest = &data[offset..];
         let junk = || Scan::Junk((1..rest.len() - 1).find(|&at| is_syncword(&rest[at..])).unwrap_or(rest.len() - 1));
         let Some(header) = header(rest) else {
@@ -77,11 +77,11 @@ impl<'a> Frame<'a> {
         };
         let bytes = if bytes[0] == 0x77 { Cow::Owned(swapped(bytes)) } else { Cow::Borrowed(bytes) };
         let intact = check_crc(&bytes).is_ok();
-        if !intact && expected && after.len() < 2 && !last {
+        if !intact && after.len() < 2 && !last {
             return Scan::More(offset + len + 2);
         }
         match Bsi::read(&bytes) {
-            Ok(bsi) if intact || expected && is_syncword(after) => Scan::Found(Self { offset, bytes, bsi, intact }),
+            Ok(bsi) if intact || is_syncword(after) => Scan::Found(Self { offset, bytes, bsi, intact }),
             _ => junk(),
         }
     }
@@ -89,24 +89,6 @@ impl<'a> Frame<'a> {
     pub fn end(&self) -> usize {
         self.offset + self.bytes.len()
     }
-}
-
-/// The whole frames in `data`, which may begin and end anywhere.
-pub fn frames(data: &[u8]) -> impl Iterator<Item = Frame<'_>> {
-    let mut offset = 0;
-    std::iter::from_fn(move || {
-        let mut expected = offset > 0;
-        loop {
-            match Frame::scan(data, offset, expected, true) {
-                Scan::Found(frame) => {
-                    offset = frame.end();
-                    return Some(frame);
-                }
-                Scan::Junk(len) => (offset, expected) = (offset + len, false),
-                Scan::More(_) => return None,
-            }
-        }
-    })
 }
 
 /// Independent frames in rising order of substreamid, each followed by its dependent frames. After
@@ -135,7 +117,7 @@ impl<'a> Period<'a> {
                 None if offset == data.len() && enough.is_some_and(|enough| frames.len() >= enough.max(1)) => break,
                 None => {}
             }
-            match Frame::scan(data, offset, true, last) {
+            match Frame::scan(data, offset, last) {
                 Scan::Found(frame) if frame.intact || familiar(&frame.bsi) => {
                     // A dependent frame without its parent must not seem to belong to the next period.
                     let orphan = independent.is_none();
