@@ -1,11 +1,11 @@
 //! Following one substream from period to period.
 
-use std::time::Duration;
+use gst::ClockTime;
 
 use crate::syntax::eac3::{Bsi, Frame, Period, Scan};
 
 /// How long a substream that has never been seen is waited for.
-const PATIENCE: Duration = Duration::from_secs(2);
+const PATIENCE: ClockTime = ClockTime::from_seconds(2);
 
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Settings {
@@ -18,7 +18,7 @@ pub struct Settings {
 pub struct Step<'p, 'a> {
     /// The frames of the service, if all of them are intact.
     pub service: Option<&'p [Frame<'a>]>,
-    pub duration: Duration,
+    pub duration: ClockTime,
     /// These frames are the rest of the period before, from which damage or a pause parted them.
     pub continues: bool,
 }
@@ -36,7 +36,7 @@ pub struct Follower {
     seen: [Option<u32>; 8],
     /// The latest frame length of each independent and each dependent substreamid.
     lengths: [[usize; 8]; 2],
-    waited: Duration,
+    waited: ClockTime,
     last_substream: Option<u8>,
     frames_per_period: Option<usize>,
 }
@@ -60,7 +60,7 @@ impl Follower {
 
     pub fn step<'p, 'a>(&mut self, period: &'p Period<'a>, settings: Settings) -> Step<'p, 'a> {
         let first = &period.frames[0].bsi;
-        let duration = Duration::from_secs(first.samples().into()) / first.rate;
+        let duration = ClockTime::from_seconds(first.samples().into()) / u64::from(first.rate);
         let continues = first.is_dependent() || self.last_substream.is_some_and(|last| first.substreamid > last);
         self.frames_per_period = match continues {
             true => self.frames_per_period.map(|count| count.saturating_add(period.frames.len())),
@@ -85,7 +85,7 @@ impl Follower {
             }
         }
         if !self.lacks(settings) {
-            self.waited = Duration::ZERO;
+            self.waited = ClockTime::ZERO;
         } else if !continues {
             self.waited += duration;
         }

@@ -1,15 +1,15 @@
-use std::sync::{LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex, MutexGuard};
 
 use gst::{prelude::*, subclass::prelude::*};
 use gst_base::{BaseParseFrame, BaseParseFrameFlags, prelude::*, subclass::prelude::*};
 
-use super::follower::{Follower, Settings};
+use super::follower::{Follower, Settings, Step};
 use super::libav::{self, Remedy};
-use super::output::{self, AC3, EAC3, Format};
+use super::output::{self, AC3, EAC3, Format, Source};
 use crate::elements::AUTHOR;
-use crate::elements::parsing::{DamageReports, Input, ensure_caps};
+use crate::elements::parsing::{DamageReports, Input, ensure_caps, finish_frame};
 use crate::meta::BufferMeta;
-use crate::syntax::eac3::{Frame, Scan};
+use crate::syntax::eac3::{Frame, Period, Scan};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("eac3serviceparse", gst::DebugColorFlags::empty(), Some("AC-3 and E-AC-3 service parser"))
@@ -19,6 +19,8 @@ static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
 const LEAD_FRAMES: u32 = 2;
 /// The periods between two estimates of a file's duration.
 const ESTIMATE_INTERVAL: u32 = 50;
+/// The most periods in one call of `handle_frame`, for which a seek without a flush has to wait.
+const PERIODS_PER_CALL: usize = 16;
 
 /// What `handle_frame` tells `pre_push_frame`, where the base class has chosen the time.
 #[derive(Default, Clone, Copy)]
@@ -164,79 +166,62 @@ impl BaseParseImpl for Eac3ServiceParse {
         handled
     }
 
-    fn handle_frame(&self, mut frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
+    fn handle_frame(&self, frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
         let parse = self.obj();
-        let head = self.input.head(&frame)?;
+        let mut head = self.input.head(&frame)?;
         let input = frame.buffer().ok_or(gst::FlowError::Error)?;
         let data = input.map_readable().map_err(|_| gst::FlowError::Error)?;
-        let settings = self.settings();
-        let at_end = |len| len == data.len() && parse.is_draining() && parse.sink_pad().mode() == gst::PadMode::Pull;
-
-        let mut state = self.state.lock().unwrap();
-        if std::mem::replace(&mut state.next_offset, frame.offset()) != frame.offset() {
-            state.follower.jump();
-        }
+        let (lost_sync, draining) = (parse.lost_sync(), parse.is_draining());
+        let ends_file = draining && parse.sink_pad().mode() == gst::PadMode::Pull;
+        let ends_packet = head.ends_packet(data.len());
         parse.set_min_frame_size(1);
-        let period = match state.follower.scan(&data, parse.is_draining(), head.ends_packet(data.len())) {
-            Scan::Found(period) => period,
-            Scan::More(len) => {
-                parse.set_min_frame_size(len as u32);
-                return Ok((gst::FlowSuccess::Ok, 0));
+
+        let mut at = 0;
+        for _ in 0..PERIODS_PER_CALL {
+            let (rest, offset) = (&data[at..], frame.offset() + at as u64);
+            let mut state = self.state.lock().unwrap();
+            if std::mem::replace(&mut state.next_offset, offset) != offset {
+                state.follower.jump();
             }
-            Scan::Junk(len) => {
-                state.next_offset += len as u64;
-                drop(state);
-                if !parse.lost_sync() {
-                    self.damage.report(&*parse, "a frame is cut short or has no valid header");
+            let period = match state.follower.scan(rest, draining, ends_packet) {
+                Scan::Found(period) => period,
+                Scan::More(len) => {
+                    parse.set_min_frame_size(len as u32);
+                    break;
                 }
-                self.check_presence(at_end(len))?;
-                return Ok((gst::FlowSuccess::Ok, len as u32));
+                // One call may either finish frames or skip.
+                Scan::Junk(_) if at > 0 => break,
+                Scan::Junk(len) => {
+                    state.next_offset += len as u64;
+                    drop(state);
+                    if !lost_sync {
+                        self.damage.report(&*parse, "a frame is cut short or has no valid header");
+                    }
+                    self.check_presence(ends_file && len == rest.len())?;
+                    return Ok((gst::FlowSuccess::Ok, len as u32));
+                }
+            };
+            let origin = head.claim();
+            if at > 0 && origin.pts.is_some() {
+                // The base class takes a new timestamp only between calls.
+                break;
             }
-        };
-        let len = period.len();
-        let step = state.follower.step(&period, settings);
-        let duration = gst::ClockTime::from_nseconds(step.duration.as_nanos() as u64);
-        let outgoing = Outgoing { has_audio: step.service.is_some(), continues: step.continues, duration };
-        state.outgoing = outgoing;
-        state.periods += 1;
-        let periods = state.periods;
-        state.next_offset += len as u64;
-        state.discont |= parse.lost_sync() || !outgoing.has_audio && !outgoing.continues;
-        drop(state);
-
-        if let Some(damaged) = period.frames.iter().find(|frame| !frame.intact) {
-            let substream = damaged.bsi.substreamid;
-            self.damage.report(&*parse, format_args!("a frame of substream {substream} fails its CRC"));
-        }
-        let control = head.claim().control;
-        let mut buffer = match step.service {
-            Some(service) => self.service_buffer(input, service)?,
-            None => {
-                self.check_presence(at_end(len))?;
-                gst::Buffer::new()
+            let len = period.len();
+            state.next_offset += len as u64;
+            state.discont |= lost_sync;
+            let mut output = self.follow(state, &period, (input, at), ends_file && len == rest.len())?;
+            if let (Some(output), Some(control)) = (&mut output, origin.control) {
+                control.add_to(output.make_mut());
             }
-        };
-        drop(period);
-        drop(data);
-
-        let output = buffer.make_mut();
-        // The base class advances its clock by this.
-        output.set_duration(if outgoing.continues { gst::ClockTime::ZERO } else { duration });
-        if let Some(control) = control {
-            control.add_to(output);
-        }
-        frame.set_output_buffer(buffer);
-        if !outgoing.has_audio {
-            frame.set_overhead(gst_base::base_parse_frame::Overhead::Frame);
-            if outgoing.continues || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
-                frame.set_flags(BaseParseFrameFlags::DROP);
+            finish_frame(parse.upcast_ref(), input, offset, len, output)?;
+            // If that frame was clipped, the base class hands its DISCONT on to the next call.
+            if lost_sync || len == rest.len() {
+                break;
             }
+            head.advance(len);
+            at += len;
         }
-        if periods <= 2 {
-            // Players ask for the duration at preroll, long before the base class would estimate it.
-            parse.set_duration(gst::ClockTime::NONE, if periods == 1 { 1 } else { ESTIMATE_INTERVAL });
-        }
-        Ok((parse.finish_frame(frame, len as u32)?, 0))
+        Ok((gst::FlowSuccess::Ok, 0))
     }
 
     fn pre_push_frame(&self, frame: &mut BaseParseFrame) -> Result<gst::FlowSuccess, gst::FlowError> {
@@ -289,7 +274,46 @@ impl Eac3ServiceParse {
         })
     }
 
-    fn service_buffer(&self, input: &gst::BufferRef, service: &[Frame]) -> Result<gst::Buffer, gst::FlowError> {
+    /// The buffer for a period, an empty one that stands for a gap, or none.
+    fn follow(
+        &self,
+        mut state: MutexGuard<State>,
+        period: &Period,
+        source: Source,
+        ends_file: bool,
+    ) -> Result<Option<gst::Buffer>, gst::FlowError> {
+        let parse = self.obj();
+        let Step { service, duration, continues } = state.follower.step(period, self.settings());
+        state.outgoing = Outgoing { has_audio: service.is_some(), continues, duration };
+        state.discont |= service.is_none() && !continues;
+        state.periods += 1;
+        let periods = state.periods;
+        drop(state);
+
+        if let Some(damaged) = period.frames.iter().find(|frame| !frame.intact) {
+            let substream = damaged.bsi.substreamid;
+            self.damage.report(&*parse, format_args!("a frame of substream {substream} fails its CRC"));
+        }
+        let mut buffer = match service {
+            Some(service) => self.service_buffer(source, service)?,
+            None => {
+                self.check_presence(ends_file)?;
+                if continues || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
+                    return Ok(None);
+                }
+                gst::Buffer::new()
+            }
+        };
+        // The base class advances its clock by this.
+        buffer.make_mut().set_duration(if continues { gst::ClockTime::ZERO } else { duration });
+        if periods <= 2 {
+            // Players ask for the duration at preroll, long before the base class would estimate it.
+            parse.set_duration(gst::ClockTime::NONE, if periods == 1 { 1 } else { ESTIMATE_INTERVAL });
+        }
+        Ok(Some(buffer))
+    }
+
+    fn service_buffer(&self, source: Source, service: &[Frame]) -> Result<gst::Buffer, gst::FlowError> {
         let remedy = libav::remedy(service, self.obj().src_pad());
         let (service, moved) = match &remedy {
             None => (service, None),
@@ -304,7 +328,7 @@ impl Eac3ServiceParse {
                 ("FFmpeg cannot place the channels of this dependent substream, so only the core is decoded")
             );
         }
-        output::buffer(input, service).map_err(|_| gst::FlowError::Error)
+        output::buffer(source, service).map_err(|_| gst::FlowError::Error)
     }
 
     /// Sends the caps and queues the tags, where they change. Returns whether the format did.

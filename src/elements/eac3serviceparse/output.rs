@@ -86,12 +86,16 @@ impl Format {
     }
 }
 
-/// The frames of `service`, found in `input`, as substream 0 in the standard's byte order.
-pub fn buffer(input: &gst::BufferRef, service: &[Frame]) -> Result<gst::Buffer, glib::BoolError> {
+/// An input buffer, and where in it the data that was scanned begins.
+pub type Source<'a> = (&'a gst::BufferRef, usize);
+
+/// The frames of `service` as substream 0 in the standard's byte order.
+pub fn buffer((input, at): Source, service: &[Frame]) -> Result<gst::Buffer, glib::BoolError> {
     let (core, dependents) = (&service[0], &service[1..]);
     let unchanged = core.bsi.substreamid == 0 && service.iter().all(|frame| matches!(frame.bytes, Cow::Borrowed(_)));
     let mut buffer = if unchanged {
-        input.copy_region(gst::BufferCopyFlags::MEMORY, core.offset..dependents.last().unwrap_or(core).end())?
+        input
+            .copy_region(gst::BufferCopyFlags::MEMORY, at + core.offset..at + dependents.last().unwrap_or(core).end())?
     } else {
         let mut bytes = core.bytes.to_vec();
         if core.bsi.substreamid != 0 {

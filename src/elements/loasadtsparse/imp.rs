@@ -7,12 +7,11 @@ use gst_base::subclass::prelude::*;
 use gst_base::{BaseParseFrame, BaseParseFrameFlags};
 
 use super::call::Call;
-use super::finish::finish_frame;
 use super::stream::{Step, Stream};
 use super::survey::Survey;
 use super::{CAT, caps};
 use crate::elements::AUTHOR;
-use crate::elements::parsing::{DamageReports, Input};
+use crate::elements::parsing::{DamageReports, Input, finish_frame};
 use crate::events::metadata_demand;
 
 /// The most frames in one call of `handle_frame`, for which a seek without a flush has to wait.

@@ -4,7 +4,6 @@ mod call;
 mod caps;
 mod clock;
 mod current;
-mod finish;
 mod imp;
 mod loss;
 mod output;
