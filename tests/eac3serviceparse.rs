@@ -114,13 +114,13 @@ fn with_pair(chanmap: u16) -> Coded {
     interleave(&[&core, &added.tones(&[2400.0, 2600.0], core.frames.len())])
 }
 
-fn five_one_and_top_tones() -> Vec<(Position, f64)> {
-    [five_one_tones(), vec![(Position::TopFrontLeft, 2400.0), (Position::TopFrontRight, 2600.0)]].concat()
+fn five_one_and(left: Position, right: Position) -> Vec<(Position, f64)> {
+    [five_one_tones(), vec![(left, 2400.0), (right, 2600.0)]].concat()
 }
 
 #[test]
 fn the_channel_map_places_the_added_channels_whatever_their_acmod() {
-    assert_tones(&decode(&with_pair(0x0010), ""), &five_one_and_top_tones());
+    assert_tones(&decode(&with_pair(0x0010), ""), &five_one_and(Position::TopFrontLeft, Position::TopFrontRight));
 
     let core = main_service();
     let added = Synthetic { acmod: 5, chanmap: Some(0x1A00), ..Synthetic::default() };
@@ -139,23 +139,14 @@ fn a_layout_that_ffmpeg_would_garble_plays_as_its_core_and_is_untouched_for_othe
 }
 
 #[test]
-fn a_mixer_gets_all_channels_of_such_a_layout_and_is_told_their_places() {
-    let stream = file(&with_pair(0x0200));
-    let run = Run::new(&format!("{} ! eac3serviceparse ! avdec_eac3 ! {OUT}", filesrc(&stream)));
-    run.element("out").static_pad("sink").unwrap().add_probe(gst::PadProbeType::QUERY_DOWNSTREAM, |_, info| {
-        let asked = info
-            .query()
-            .and_then(|query| query.structure())
-            .is_some_and(|fields| fields.has_name("audio-metadata-demand"));
-        if asked { gst::PadProbeReturn::Handled } else { gst::PadProbeReturn::Ok }
-    });
-    let output = run.finish().unwrap();
-    assert_tones(&output.pcm(), &five_one_and_top_tones());
-    let layout = output.events.iter().find(|event| event.has_name("audio-coded-layout")).unwrap();
-    let moved = layout.structure().unwrap().get::<gst::Array>("moved").unwrap();
-    let moved: Vec<u32> = moved.iter().map(|position| position.get().unwrap()).collect();
-    let expected = [Position::TopFrontLeft, Position::RearLeft, Position::TopFrontRight, Position::RearRight];
-    assert_eq!(moved, expected.map(|position| position.to_mask().ilog2()));
+fn the_mixer_gets_all_channels_of_such_a_layout_in_their_places() {
+    for (chanmap, left, right) in [
+        (0x0200, Position::RearLeft, Position::RearRight),
+        (0x0400, Position::FrontLeftOfCenter, Position::FrontRightOfCenter),
+    ] {
+        let pcm = parse(&with_pair(chanmap), "! avdec_eac3 ! mix.main receivermix name=mix").pcm();
+        assert_tones(&pcm, &five_one_and(left, right));
+    }
 }
 
 #[test]

@@ -16,3 +16,4 @@ mod receivermix;
 mod tsaudiotap;
 mod choosing;
 mod faults;
+mod mpdaudioservices;

@@ -10,6 +10,7 @@ mod eac3toac3;
 mod graph;
 mod loasadtsparse;
 mod mixing;
+mod mpdaudioservices;
 mod parsing;
 mod plumbing;
 mod pmtaudiotags;
@@ -36,5 +37,6 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     receivermixbin::register(plugin)?;
     receivermixdemux::register(plugin)?;
     tsaudiotap::register(plugin)?;
+    mpdaudioservices::register(plugin)?;
     Ok(())
 }

@@ -6,6 +6,8 @@ use crate::syntax::descriptors::Descriptors;
 pub enum Codec {
     Loas,
     Adts,
+    /// Without framing of its own, as in MP4.
+    Aac,
     MpegAudio,
     Ac3,
     Eac3,
@@ -45,6 +47,7 @@ impl Codec {
         match self {
             Self::Loas => "aac-loas",
             Self::Adts => "aac-adts",
+            Self::Aac => "aac",
             Self::MpegAudio => "mpeg-audio",
             Self::Ac3 => "ac-3",
             Self::Eac3 => "e-ac-3",

@@ -2,6 +2,7 @@
 
 pub mod authoring;
 mod codec;
+pub mod dash;
 mod language;
 mod presentation;
 mod select;

@@ -8,11 +8,13 @@ pub mod eac3;
 pub mod framing;
 pub mod handover;
 pub mod multiplex;
+pub mod mpd;
 pub mod pes;
 pub mod psi;
 pub mod speaker;
 pub mod tables;
 pub mod ts;
+mod xml;
 
 /// Why some bytes could not be read or written. Fields have their names in the standard.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

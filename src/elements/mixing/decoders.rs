@@ -34,7 +34,7 @@ pub fn is_decodable(codec: Codec) -> bool {
 pub fn missing(codec: Codec) -> String {
     let platform = |name| format!("No {name} decoder is installed. It has to come from the platform's vendor.");
     let name = match codec {
-        Codec::Loas | Codec::Adts => "AAC decoder (avdec_aac)",
+        Codec::Loas | Codec::Adts | Codec::Aac => "AAC decoder (avdec_aac)",
         Codec::MpegAudio => "MPEG audio decoder (avdec_mp2float)",
         Codec::Ac3 => "AC-3 decoder (avdec_ac3)",
         Codec::Eac3 => "E-AC-3 decoder (avdec_eac3)",

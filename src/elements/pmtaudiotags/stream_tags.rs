@@ -73,6 +73,7 @@ pub fn caps_of(codec: Codec) -> Option<gst::Caps> {
     let builder = match codec {
         Codec::Loas => aac("loas"),
         Codec::Adts => aac("adts"),
+        Codec::Aac => aac("raw"),
         Codec::MpegAudio => gst::Caps::builder("audio/mpeg").field("mpegversion", 1),
         Codec::Ac3 => gst::Caps::builder("audio/x-ac3"),
         Codec::Eac3 => gst::Caps::builder("audio/x-eac3"),

@@ -79,7 +79,7 @@ fn id(service: &Service, mix: &Preselection) -> glib::SendValue {
     number.map_or_else(|| mix.id.to_send_value(), |number| number.to_send_value())
 }
 
-fn carriers(carriers: &[Carrier]) -> gst::Array {
+pub fn carriers(carriers: &[Carrier]) -> gst::Array {
     gst::Array::from_values(carriers.iter().map(|carrier| match carrier {
         Carrier::Stream { pid, .. } => u32::from(pid.0).to_send_value(),
         Carrier::AdaptationSet(id) => id.to_send_value(),

@@ -1,0 +1,199 @@
+//! The services of a DASH Period: SCTE 243-1 section 8, and ETSI TS 103 285 6.1.2 for DVB.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Carrier, Codec, Emergency, Language, Preselection, Service, ServiceType};
+use crate::syntax::eac3::Bsi;
+use crate::syntax::mpd::{self, AdaptationSet, Descriptor, Period, Properties};
+
+const ROLE_SCHEME: &str = "urn:mpeg:dash:role:2011";
+const AUDIO_PURPOSE_SCHEME: &str = "urn:tva:metadata:cs:audiopurposecs:2007";
+
+/// The audio AdaptationSets, then the preselections. A set without an id is named by its place, as `#2`.
+pub fn services(period: &Period) -> Vec<Service> {
+    let sets: Vec<_> = period.adaptation_sets.iter().zip(1..).map(|(set, place)| Set::new(set, place)).collect();
+    let audio = || sets.iter().filter(|set| set.is_audio);
+    let owners: HashMap<_, _> =
+        audio().flat_map(|set| set.coded.representation_ids.iter().map(move |id| (id, &set.carrier))).collect();
+    let mut named: HashMap<_, _> =
+        sets.iter().flat_map(|set| set.coded.component_ids.iter().map(move |id| (id, set))).collect();
+    named.extend(sets.iter().filter_map(|set| Some((set.coded.id.as_ref()?, set))));
+
+    let preselections: Vec<_> = period.preselections.iter().filter_map(|coded| preselection(coded, &named)).collect();
+    let whole = preselections.iter().filter_map(|service| service.preselection.as_ref()).filter(|mix| !mix.incomplete);
+    let used: HashSet<_> = whole.flat_map(|mix| &mix.needs).collect();
+    let streams = audio().map(|set| {
+        let mut service = stream(set, &owners);
+        // A part that no preselection completes must not be taken for a programme.
+        service.receiver_mix |= set.coded.only_in_preselections && !used.contains(&set.carrier);
+        service
+    });
+    let streams: Vec<_> = streams.collect();
+    [streams, preselections].concat()
+}
+
+struct Set<'a> {
+    coded: &'a AdaptationSet,
+    carrier: Carrier,
+    is_audio: bool,
+}
+
+impl<'a> Set<'a> {
+    fn new(coded: &'a AdaptationSet, place: usize) -> Self {
+        Self {
+            coded,
+            carrier: Carrier::AdaptationSet(coded.id.clone().unwrap_or_else(|| format!("#{place}"))),
+            is_audio: coded.content_types.iter().any(|kind| kind == "audio")
+                || codec(&coded.properties) != Codec::Other,
+        }
+    }
+}
+
+fn stream(set: &Set, owners: &HashMap<&String, &Carrier>) -> Service {
+    let purpose = Purpose(&set.coded.properties);
+    // A dependency within the set is a layer of one service.
+    let owned = set.coded.dependency_ids.iter().map(|id| owners.get(id).copied());
+    let mains: Vec<_> = owned.filter(|&owner| owner != Some(&set.carrier)).collect();
+    Service {
+        receiver_mix: !mains.is_empty() || purpose.role("commentary") && purpose.term("1"),
+        depends_on: distinct(mains.into_iter().flatten()),
+        ..service(set.carrier.clone(), &set.coded.properties, purpose.kind())
+    }
+}
+
+/// `None` if its main component is not audio.
+fn preselection(coded: &mpd::Preselection, named: &HashMap<&String, &Set>) -> Option<Service> {
+    let found: Vec<_> = coded.components.iter().map(|id| named.get(id).copied()).collect();
+    if found.first().copied().flatten().is_some_and(|main| !main.is_audio) {
+        return None;
+    }
+    let carriers = coded.components.iter().zip(&found);
+    let carriers: Vec<_> = carriers
+        .map(|(id, set)| set.map_or_else(|| Carrier::AdaptationSet(id.clone()), |set| set.carrier.clone()))
+        .collect();
+    let parts = || found.iter().flatten().map(|set| &set.coded.properties);
+
+    // What sets one mix apart from another is in its later components, and the codec in its first.
+    let mut properties = coded.properties.clone().or_else(|| parts().next_back().cloned()).unwrap_or_default();
+    properties.lang = properties.lang.or_else(|| parts().rev().find_map(|part| part.lang.clone()));
+    properties.codecs = properties.codecs.or_else(|| parts().find_map(|part| part.codecs.clone()));
+    if coded.properties.is_none() {
+        properties.channel_configurations.clear();
+    }
+
+    let purpose = Purpose(&properties);
+    let kind = match purpose.kind() {
+        // In the main mix these are options that the listener turns on.
+        _ if purpose.role("main") => ServiceType::CompleteMain,
+        ServiceType::HearingImpaired => ServiceType::CompleteMain,
+        kind => kind,
+    };
+    let main = carriers.first().cloned().unwrap_or(Carrier::AdaptationSet(String::new()));
+    let preselection = Preselection {
+        id: coded.id.clone(),
+        tag: coded.tag.clone(),
+        audio_description: purpose.describes(),
+        spoken_subtitles: purpose.term("9"),
+        dialogue_enhancement: purpose.clarifies(),
+        needs: distinct(carriers.iter()),
+        incomplete: found.is_empty() || found.iter().any(Option::is_none),
+        ..Preselection::default()
+    };
+    Some(Service { preselection: Some(preselection), ..service(main, &properties, kind) })
+}
+
+fn distinct<'a>(carriers: impl Iterator<Item = &'a Carrier>) -> Vec<Carrier> {
+    let mut seen = HashSet::new();
+    carriers.filter(|&carrier| seen.insert(carrier)).cloned().collect()
+}
+
+fn service(carrier: Carrier, properties: &Properties, kind: ServiceType) -> Service {
+    let purpose = Purpose(properties);
+    Service {
+        kind,
+        language: properties.lang.as_deref().and_then(Language::parse),
+        name: properties.label.clone(),
+        channels: properties.channel_configurations.iter().find_map(channels),
+        // The role "main" decides among equal priorities.
+        priority: properties.selection_priority.unwrap_or(1).saturating_mul(2) | u32::from(purpose.role("main")),
+        emergency: purpose.marked("emergency").then(Emergency::default),
+        ..Service::new(carrier, codec(properties))
+    }
+}
+
+/// What the Role and Accessibility descriptors say.
+struct Purpose<'a>(&'a Properties);
+
+impl Purpose<'_> {
+    fn any(descriptors: &[Descriptor], scheme: &str, value: &str) -> bool {
+        descriptors.iter().any(|it| it.scheme == scheme && it.value.eq_ignore_ascii_case(value))
+    }
+
+    fn role(&self, value: &str) -> bool {
+        Self::any(&self.0.roles, ROLE_SCHEME, value)
+    }
+
+    /// A value of the role scheme, in either descriptor.
+    fn marked(&self, value: &str) -> bool {
+        self.role(value) || Self::any(&self.0.accessibility, ROLE_SCHEME, value)
+    }
+
+    /// A term of TV-Anytime's AudioPurposeCS.
+    fn term(&self, id: &str) -> bool {
+        [&self.0.accessibility, &self.0.roles].into_iter().any(|list| Self::any(list, AUDIO_PURPOSE_SCHEME, id))
+    }
+
+    fn describes(&self) -> bool {
+        self.term("1") || self.marked("description") || self.marked("descriptions")
+    }
+
+    fn clarifies(&self) -> bool {
+        self.term("2") || self.term("8") || self.marked("enhanced-audio-intelligibility")
+    }
+
+    fn kind(&self) -> ServiceType {
+        let signs = [
+            (self.describes(), ServiceType::VisuallyImpaired),
+            (self.term("9"), ServiceType::SpokenSubtitles),
+            (self.role("main"), ServiceType::CompleteMain),
+            (self.role("emergency"), ServiceType::Emergency),
+            (self.clarifies(), ServiceType::HearingImpaired),
+            (self.role("commentary") || ["3", "4", "5"].iter().any(|id| self.term(id)), ServiceType::Commentary),
+            (self.role("karaoke"), ServiceType::Karaoke),
+            (self.term("7"), ServiceType::MusicAndEffects),
+        ];
+        signs.into_iter().find_map(|(present, kind)| present.then_some(kind)).unwrap_or_default()
+    }
+}
+
+/// The first audio codec in @codecs (RFC 6381).
+fn codec(properties: &Properties) -> Codec {
+    let named = |name: &str| {
+        Some(match name.trim().to_ascii_lowercase().split('.').collect::<Vec<_>>()[..] {
+            ["ac-3", ..] | ["mp4a", "a5", ..] => Codec::Ac3,
+            ["ec-3", ..] | ["mp4a", "a6", ..] => Codec::Eac3,
+            ["ac-4", ..] => Codec::Ac4,
+            ["mha1" | "mha2" | "mhm1" | "mhm2", ..] => Codec::MpegH,
+            ["dtsx" | "dtsy", ..] => Codec::DtsUhd,
+            ["mp4a", "69" | "6b"] | ["mp4a", "40", "32" | "33" | "34"] => Codec::MpegAudio,
+            ["mp4a", "40" | "66" | "67" | "68", ..] => Codec::Aac,
+            _ => return None,
+        })
+    };
+    properties.codecs.iter().flat_map(|list| list.split(',')).find_map(named).unwrap_or(Codec::Other)
+}
+
+fn channels(Descriptor { scheme, value }: &Descriptor) -> Option<u8> {
+    /// By ChannelConfiguration, from 1 (ISO/IEC 23091-3).
+    const CICP: [u8; 20] = [1, 2, 3, 4, 5, 6, 8, 2, 3, 4, 7, 8, 24, 8, 12, 10, 12, 14, 12, 14];
+    let count = match scheme.as_str() {
+        "urn:mpeg:dash:23003:3:audio_channel_configuration:2011" => value.parse().ok()?,
+        "urn:mpeg:mpegb:cicp:channelconfiguration" => *CICP.get(value.parse::<usize>().ok()?.checked_sub(1)?)?,
+        "tag:dolby.com,2014:dash:audio_channel_configuration:2011"
+        | "urn:dolby:dash:audio_channel_configuration:2011" => {
+            Bsi::channels_at(u16::from_str_radix(value, 16).ok()?) as u8
+        }
+        _ => return None,
+    };
+    (count > 0).then_some(count)
+}
