@@ -6,6 +6,7 @@
 #![deny(missing_docs, unsafe_code)]
 
 mod dsp;
+mod conformance;
 mod elements;
 mod events;
 pub mod meta;

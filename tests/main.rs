@@ -3,7 +3,12 @@
 mod ascontrolgen;
 mod audioservicemux;
 mod audioservicemux_flow;
+mod audioservicecheck;
 mod common;
+mod conformance_a53;
+mod conformance_descriptors;
+mod conformance_iso14496;
+mod conformance_scte193;
 mod eac3serviceparse;
 mod eac3serviceparse_input;
 mod eac3toac3;

@@ -5,6 +5,7 @@ mod ascontrolgen;
 mod audioservicedemux;
 mod audioservicemux;
 mod demuxing;
+mod audioservicecheck;
 mod eac3serviceparse;
 mod eac3toac3;
 mod graph;
@@ -27,6 +28,7 @@ const AUTHOR: &str = "The gst-plugin-broadcastaudio developers";
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     ascontrolgen::register(plugin)?;
     audioservicemux::register(plugin)?;
+    audioservicecheck::register(plugin)?;
     eac3serviceparse::register(plugin)?;
     eac3toac3::register(plugin)?;
     loasadtsparse::register(plugin)?;

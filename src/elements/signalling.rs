@@ -32,6 +32,7 @@ impl Signalling {
                 fscod: field("fscod")?,
                 sourcefscod: field("sourcefscod")?,
                 max_channels: field("max_channels")?,
+                ..StreamInfoDetails::default()
             })
         });
         let pmt = Section::read(&section).and_then(Pmt::read).ok()?;

@@ -3,6 +3,7 @@
 pub mod aac;
 pub mod audio;
 pub mod authored;
+pub mod conformance;
 pub mod eac3;
 pub mod ffmpeg;
 pub mod mixing;

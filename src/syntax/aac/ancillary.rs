@@ -4,7 +4,7 @@ use super::dynamic_range::sign_and_magnitude;
 use crate::syntax::bits::BitReader;
 use crate::syntax::{Error, Result};
 
-const ANCILLARY_DATA_SYNC: u8 = 0xBC;
+pub(super) const ANCILLARY_DATA_SYNC: u8 = 0xBC;
 
 /// A value is `None` when its status bit or its `_on` bit is clear.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]

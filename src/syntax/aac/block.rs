@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::ancillary::AncillaryData;
+use super::ancillary::{ANCILLARY_DATA_SYNC, AncillaryData};
 use super::channel::ChannelWalker;
 use super::config::AudioSpecificConfig;
 use super::dynamic_range::DynamicRangeInfo;
@@ -72,6 +72,9 @@ pub struct Block {
     /// The first, with the prog_ref_level of any.
     pub dynamic_range: Option<DynamicRangeInfo>,
     pub ancillary: Option<AncillaryData>,
+    /// The index of each element that begins as ancillary data, and whether it can be read.
+    pub ancillary_elements: Vec<(usize, Result<()>)>,
+    pub program_config: Option<ProgramConfig>,
 }
 
 impl Block {
@@ -96,7 +99,7 @@ impl Block {
                 ElementId::Cpe => second_channel = Some(channels.channel_pair(reader)? - start),
                 ElementId::Cce => channels.coupling_channel(reader)?,
                 ElementId::Dse => block.data_stream_element(reader, start, tag)?,
-                ElementId::Pce => drop(ProgramConfig::read(reader, start)?),
+                ElementId::Pce => block.program_config = Some(ProgramConfig::read(reader, start)?),
                 ElementId::Fil => sbr = block.fill_element(reader, config)?,
                 ElementId::End => break,
             }
@@ -129,7 +132,11 @@ impl Block {
         }
         let mut data = reader.take("data_stream_byte", 8 * count)?;
         // The element may hold any private data.
-        self.ancillary = self.ancillary.or_else(|| AncillaryData::read(&mut data, tag).ok());
+        if count > 0 && data.peek(8) == u32::from(ANCILLARY_DATA_SYNC) {
+            let read = AncillaryData::read(&mut data, tag);
+            self.ancillary = self.ancillary.or(read.clone().ok());
+            self.ancillary_elements.push((self.elements.len(), read.map(drop)));
+        }
         Ok(())
     }
 

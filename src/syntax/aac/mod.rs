@@ -25,11 +25,14 @@ mod sbr;
 pub mod sync;
 mod writer;
 
-pub use block::Block;
+pub use ancillary::AncillaryData;
+pub use block::{Block, ElementId};
 pub use config::{AudioSpecificConfig, object_type};
 pub use equivalent::Equivalent;
 pub use format::{Format, Profile};
+pub use layout::{Height, Layout, Zone};
 pub use metadata::AacMetadata;
 pub use protection::protected;
+pub use program::ProgramConfig;
 pub use reader::{AccessUnit, Frame, Header, Reader};
 pub use writer::{Transport, Writer};

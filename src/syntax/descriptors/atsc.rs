@@ -103,10 +103,13 @@ pub(super) fn eac3_audio(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
 }
 
 /// stream_info_details() for E-AC-3, A/53 Part 6 Table 7.1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub struct StreamInfoDetails {
+    /// length_of_details.
+    pub length: u8,
     pub fscod: u8,
     pub sourcefscod: u8,
+    pub reserved: u8,
     pub max_channels: u8,
 }
 
@@ -155,8 +158,10 @@ fn eac3_details(component_list: &[u8]) -> Result<Option<StreamInfoDetails>> {
         let len = bits.read("length_of_details", 8)?;
         if let (0x87, [byte, ..]) = (stream_type, bits.bytes("stream_info_details", len)?) {
             return Ok(Some(StreamInfoDetails {
+                length: len as u8,
                 fscod: byte >> 6,
                 sourcefscod: byte >> 5 & 1,
+                reserved: byte >> 4 & 1,
                 max_channels: byte & 15,
             }));
         }

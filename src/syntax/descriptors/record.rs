@@ -16,21 +16,30 @@ pub enum Value {
 pub struct Record {
     pub name: &'static str,
     pub fields: Vec<(&'static str, Value)>,
+    /// The width and value of each reserved field, those in loops included.
+    pub reserved: Vec<(usize, u32)>,
     /// Why reading stopped early. The fields before that point are good.
     pub error: Option<Error>,
+}
+
+impl Record {
+    pub fn field(&self, name: &str) -> Option<&Value> {
+        self.fields.iter().find(|field| field.0 == name).map(|field| &field.1)
+    }
 }
 
 /// A bit reader that writes a [`Record`].
 pub(super) struct Reader<'a> {
     bits: BitReader<'a>,
     fields: Vec<(&'static str, Value)>,
+    reserved: Vec<(usize, u32)>,
 }
 
 impl<'a> Reader<'a> {
     pub fn record(name: &'static str, body: &'a [u8], read: impl FnOnce(&mut Self) -> Result<()>) -> Record {
-        let mut reader = Self { bits: BitReader::new(body), fields: Vec::new() };
+        let mut reader = Self { bits: BitReader::new(body), fields: Vec::new(), reserved: Vec::new() };
         let error = read(&mut reader).err();
-        Record { name, fields: reader.fields, error }
+        Record { name, fields: reader.fields, reserved: reader.reserved, error }
     }
 
     pub fn bytes_left(&self) -> usize {
@@ -46,7 +55,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn reserved(&mut self, bits: usize) -> Result<()> {
-        self.bits.skip("reserved", bits)
+        self.reserved.push((bits, self.bits.read("reserved", bits as u32)?));
+        Ok(())
     }
 
     pub fn read<T: Field>(&mut self, name: &'static str, bits: u32) -> Result<T> {
@@ -103,7 +113,8 @@ impl<'a> Reader<'a> {
         let mut records = Vec::new();
         let result = (0..count).try_for_each(|_| {
             into.push(read(self)?);
-            records.push(Record { name: "entry", fields: std::mem::take(&mut self.fields), error: None });
+            let fields = std::mem::take(&mut self.fields);
+            records.push(Record { name: "entry", fields, reserved: Vec::new(), error: None });
             Ok(())
         });
         self.fields = outer;

@@ -124,5 +124,5 @@ pub(super) fn emergency_information(r: &mut Reader, all: &mut Descriptors) -> Re
     if end_present {
         emergency.end = Some(time("emergency_information_end_time", "emergency_information_end_time_ms")?);
     }
-    Ok(())
+    r.rest("additional_info")
 }

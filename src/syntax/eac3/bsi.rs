@@ -33,6 +33,7 @@ pub struct Bsi {
     /// Present if `mixmdate` is set and strmtyp is 0.
     pub mixdef: Option<u8>,
     pub mixdata2e: bool,
+    pub sourcefscod: Option<u8>,
     /// Its `chanmap` is this frame's own.
     pub metadata: Eac3Metadata,
 }
@@ -211,9 +212,7 @@ impl Bsi {
         if self.acmod == 0 {
             bits.optional::<u8>("mixlevel2, roomtyp2 and adconvtyp2", 8)?;
         }
-        if fscod < 3 {
-            bits.skip("sourcefscod", 1)?;
-        }
+        self.sourcefscod = bits.read_if(fscod < 3, "sourcefscod", 1)?;
         Ok(())
     }
 }

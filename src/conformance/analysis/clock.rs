@@ -1,0 +1,75 @@
+//! The time in a programme, in seconds from the start of the stream.
+
+use crate::syntax::pes::{TICKS_PER_SECOND, ticks_between};
+
+/// Timestamps further apart than this many seconds are of different time bases.
+pub const JUMP: f64 = 10.0;
+
+/// `to - from` in seconds.
+pub fn seconds_between(from: u64, to: u64) -> f64 {
+    ticks_between(from, to) as f64 / TICKS_PER_SECOND as f64
+}
+
+/// Follows the PCR, or the PTS until there is one. It runs on through wraps and jumps.
+#[derive(Debug, Default)]
+pub struct Clock {
+    now: f64,
+    /// The timestamp that `now` stands for.
+    ticks: Option<u64>,
+    has_pcr: bool,
+    /// How long the first audio waited to be presented.
+    delay: Option<f64>,
+}
+
+impl Clock {
+    pub fn starting_at(now: f64) -> Self {
+        Self { now, ..Self::default() }
+    }
+
+    pub fn now(&self) -> f64 {
+        self.now
+    }
+
+    /// Returns whether `pcr` follows on from the last.
+    pub fn follow_pcr(&mut self, pcr: u64, discontinuity: bool) -> bool {
+        if discontinuity || !std::mem::replace(&mut self.has_pcr, true) {
+            self.ticks = None;
+        }
+        self.advance(pcr)
+    }
+
+    pub fn follow_pts(&mut self, pts: u64) {
+        // Streams are multiplexed a little ahead of each other.
+        let behind = self.ticks.is_some_and(|ticks| (-JUMP..0.0).contains(&seconds_between(ticks, pts)));
+        if !self.has_pcr && !behind {
+            self.advance(pts);
+        }
+    }
+
+    fn advance(&mut self, to: u64) -> bool {
+        let step = self.ticks.replace(to).map(|from| seconds_between(from, to));
+        step.filter(|step| (0.0..JUMP).contains(step)).map(|step| self.now += step).is_some()
+    }
+
+    /// When audio with this PTS is heard, counted so that the first is heard as it arrives.
+    pub fn presentation_time(&mut self, pts: u64) -> f64 {
+        let wait = self.ticks.map(|ticks| seconds_between(ticks, pts)).filter(|wait| wait.abs() < JUMP);
+        match wait {
+            Some(wait) if self.has_pcr => self.now + wait - *self.delay.get_or_insert(wait),
+            _ => self.now + wait.unwrap_or(0.0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_runs_on_through_a_wrap_and_stands_still_over_a_jump() {
+        let mut clock = Clock::default();
+        let follows = [(1 << 33) - 45_000, 45_000, 900_000_000, 900_009_000].map(|pcr| clock.follow_pcr(pcr, false));
+        assert_eq!(follows, [false, true, false, true]);
+        assert!((clock.now() - 1.1).abs() < 1e-9);
+    }
+}

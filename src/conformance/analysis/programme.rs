@@ -1,0 +1,190 @@
+//! One programme: its tables, its clock and its streams.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Multiplex;
+use super::clock::Clock;
+use super::heard::Heard;
+use super::history::{Entry, History};
+use super::signalling::{Signalling, place};
+use super::track::{Context, Track, pts_in};
+use crate::conformance::{Profile, a53, dvb, iso14496, scte193, scte243};
+use crate::syntax::descriptors::VirtualChannel;
+use crate::syntax::psi::Pmt;
+use crate::syntax::ts::{Packet, Pid};
+
+/// Streams of one programme after this many are checked by their descriptors alone.
+const MOST_TRACKS: usize = 64;
+/// Seconds in which DVB's service tables and ATSC's virtual channel table come, if they are sent.
+const TABLE_WAIT: f64 = 2.5;
+
+pub struct Programme {
+    number: u16,
+    signalling: Signalling,
+    channel: Option<VirtualChannel>,
+    clock: Clock,
+    started: f64,
+    /// When the tables changed, if the rules that wait for further tables have yet to see them.
+    unchecked_since: Option<f64>,
+    tracks: BTreeMap<Pid, Track>,
+    heard: Heard,
+    history: History,
+}
+
+impl Programme {
+    pub fn new(number: u16, now: f64) -> Self {
+        Self {
+            number,
+            signalling: Signalling::default(),
+            channel: None,
+            clock: Clock::starting_at(now),
+            started: now,
+            unchecked_since: None,
+            tracks: BTreeMap::new(),
+            heard: Heard::default(),
+            history: History::default(),
+        }
+    }
+
+    pub fn now(&self) -> f64 {
+        self.clock.now()
+    }
+
+    pub fn services(&self) -> impl Iterator<Item = &Entry> {
+        self.history.entries()
+    }
+
+    /// The PIDs whose packets [`Self::push`] wants.
+    pub fn pids(&self) -> BTreeSet<Pid> {
+        let video = self.signalling.components.iter().filter(|it| it.is_video()).map(|it| it.pid);
+        video.chain(self.tracks.keys().copied()).chain(self.signalling.pmt.as_ref().map(|pmt| pmt.pcr_pid)).collect()
+    }
+
+    pub fn set_tables(&mut self, pmt: &Pmt, channel: Option<&VirtualChannel>, multiplex: &mut Multiplex) {
+        if self.signalling.pmt.as_ref() != Some(pmt) {
+            self.set_pmt(pmt, multiplex);
+        }
+        if self.channel.as_ref() != channel {
+            if self.channel.is_some() {
+                self.check_tables(multiplex);
+                self.heard.unsettle(self.now());
+            }
+            self.channel = channel.cloned();
+            self.unchecked_since.get_or_insert(self.clock.now());
+        }
+        self.check_tables_if_due(multiplex);
+    }
+
+    fn set_pmt(&mut self, pmt: &Pmt, multiplex: &mut Multiplex) {
+        self.check_tables(multiplex);
+        let next = Signalling::new(pmt, multiplex.profile, self.signalling.north_american);
+        let has_track = |pid| next.component(pid).is_some_and(|it| it.codec.is_some() || it.may_hide_audio());
+        for pid in self.tracks.keys().copied().filter(|&pid| !has_track(pid)).collect::<Vec<_>>() {
+            self.with_track(pid, multiplex, Track::finish);
+            self.tracks.remove(&pid);
+        }
+        for pid in pmt.streams.iter().map(|stream| stream.pid).filter(|&pid| has_track(pid)) {
+            if self.tracks.len() < MOST_TRACKS {
+                self.tracks.entry(pid).or_default();
+            }
+        }
+        self.heard.retain(has_track);
+        if std::mem::replace(&mut self.signalling, next).pmt.is_some() {
+            self.heard.unsettle(self.now());
+        }
+        self.describe();
+        self.unchecked_since = Some(self.now());
+        for component in &self.signalling.components {
+            let out = &mut multiplex.findings.about(self.number, component.pid, component.profile, self.clock.now());
+            scte193::check_signalling(&self.signalling, component, out);
+            iso14496::check_level_value(component, out);
+        }
+    }
+
+    fn describe(&mut self) {
+        self.signalling.describe(self.heard.observed());
+        self.history.update(&self.signalling, &self.heard);
+    }
+
+    fn check_tables_if_due(&mut self, multiplex: &mut Multiplex) {
+        if matches!(multiplex.profile, Some(Profile::Scte | Profile::Dvb)) || self.now() >= self.started + TABLE_WAIT {
+            self.check_tables(multiplex);
+        }
+    }
+
+    /// The rules on signalling that depend on tables besides the PMT.
+    fn check_tables(&mut self, multiplex: &mut Multiplex) {
+        let Some(time) = self.unchecked_since.take() else { return };
+        if multiplex.profile.is_none() && !multiplex.has_dvb_tables {
+            // SCTE 243-1 uses DVB's descriptors, so that only the service tables tell the two apart.
+            let components = self.signalling.components.iter_mut();
+            components
+                .filter(|it| it.is_next_generation() || it.codec.is_none())
+                .for_each(|it| it.profile = Profile::Scte);
+            self.describe();
+        }
+        for component in &self.signalling.components {
+            let out = &mut multiplex.findings.about(self.number, component.pid, component.profile, time);
+            scte243::check_signalling(&self.signalling, component, out);
+            dvb::check_signalling(component, out);
+            if let Some(channel) = &self.channel {
+                a53::check_channel(channel, component, out);
+            }
+            // The others are checked with each frame.
+            let unheard = self.signalling.streams().filter(|service| self.heard.format(service).is_none());
+            for service in unheard.filter(|service| place(service).0 == component.pid) {
+                a53::check_service(service, service.channels.map(u32::from), self.channel.as_ref(), out);
+            }
+        }
+    }
+
+    pub fn push(&mut self, packet: Packet, multiplex: &mut Multiplex) {
+        let pid = packet.pid();
+        let carries_clock = self.signalling.pmt.as_ref().is_some_and(|pmt| pmt.pcr_pid == pid) && !packet.errored();
+        if let Some(pcr) = packet.pcr().filter(|_| carries_clock) {
+            let continuous = self.clock.follow_pcr(pcr, packet.discontinuity());
+            for component in &self.signalling.components {
+                let Some(track) = self.tracks.get_mut(&component.pid) else { continue };
+                let out =
+                    &mut multiplex.findings.about(self.number, component.pid, component.profile, self.clock.now());
+                track.follow_pcr(pcr, continuous, out);
+            }
+        }
+        if self.tracks.contains_key(&pid) {
+            self.with_track(pid, multiplex, |track, cx| track.push(packet, cx));
+        } else if packet.random_access()
+            && self.signalling.component(pid).is_some_and(|component| component.is_video())
+            && let Some(pts) = pts_in(packet)
+        {
+            self.tracks.values_mut().for_each(|track| track.add_video_point(pts));
+        }
+        self.check_tables_if_due(multiplex);
+    }
+
+    pub fn finish(&mut self, multiplex: &mut Multiplex) {
+        for pid in self.tracks.keys().copied().collect::<Vec<_>>() {
+            self.with_track(pid, multiplex, Track::finish);
+        }
+        self.check_tables(multiplex);
+    }
+
+    fn with_track(&mut self, pid: Pid, multiplex: &mut Multiplex, work: impl FnOnce(&mut Track, &mut Context)) {
+        let (Some(track), Some(component)) = (self.tracks.get_mut(&pid), self.signalling.component(pid)) else {
+            return;
+        };
+        let mut context = Context {
+            signalling: &self.signalling,
+            component,
+            channel: self.channel.as_ref(),
+            heard: &mut self.heard,
+            out: multiplex.findings.about(self.number, pid, component.profile, self.clock.now()),
+            clock: &mut self.clock,
+            history: &mut self.history,
+            damage: &mut multiplex.damage,
+        };
+        work(track, &mut context);
+        if self.heard.take_change() {
+            self.describe();
+        }
+    }
+}

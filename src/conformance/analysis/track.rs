@@ -1,0 +1,179 @@
+//! One audio stream of a programme.
+
+use super::aac::AacTrack;
+use super::clock::Clock;
+use super::dolby::DolbyTrack;
+use super::elementary::{Elementary, Event, Frame};
+use super::heard::{Format, Heard};
+use super::history::History;
+use super::signalling::{Component, Signalling};
+use crate::conformance::findings::Reporter;
+use crate::conformance::{dvb, scte193};
+use crate::dsp::Steering;
+use crate::service::{Codec, Service};
+use crate::syntax::as_control::AsControl;
+use crate::syntax::descriptors::VirtualChannel;
+use crate::syntax::framing::{Framing, MpegAudioHeader};
+use crate::syntax::pes::{PesHeader, TICKS_PER_SECOND};
+use crate::syntax::ts::Packet;
+
+/// What the rules on one stream can see of its programme, and where they report.
+pub struct Context<'a> {
+    pub signalling: &'a Signalling,
+    pub component: &'a Component,
+    pub channel: Option<&'a VirtualChannel>,
+    pub heard: &'a mut Heard,
+    pub out: Reporter<'a>,
+    pub(super) clock: &'a mut Clock,
+    pub(super) history: &'a mut History,
+    pub(super) damage: &'a mut Option<String>,
+}
+
+impl<'a> Context<'a> {
+    pub fn service(&self, substream: u8) -> Option<&'a Service> {
+        self.signalling.service(self.component.pid, substream)
+    }
+
+    /// Whether the tables and the streams have had time to agree since one of them changed.
+    pub fn is_settled(&self) -> bool {
+        self.heard.is_settled(self.clock.now())
+    }
+
+    pub(super) fn set_format(&mut self, substream: u8, format: Format) {
+        self.heard.set_format(self.component.pid, substream, format, self.clock.now());
+    }
+
+    pub(super) fn add_audio(&mut self, substream: u8, pts: Option<u64>, seconds: f64, steering: Option<Steering>) {
+        let from = pts.map(|pts| self.clock.presentation_time(pts));
+        self.history.add_audio((self.component.pid, substream), from, seconds, steering);
+    }
+
+    pub(super) fn add_damage(&mut self, cause: impl std::fmt::Display) {
+        if self.service(0).is_some() {
+            self.history.add_damage(self.component.pid);
+            *self.damage = Some(format!("on PID {}, {cause}", self.component.pid));
+        }
+    }
+}
+
+/// The PTS of each frame, counted on from the last that a PES header gave.
+#[derive(Debug, Default)]
+pub struct Timestamps(Option<(u64, f64)>);
+
+impl Timestamps {
+    /// The PTS of a frame that lasts `seconds`, and to which its PES header may give one.
+    pub fn next(&mut self, given: Option<u64>, seconds: f64) -> Option<u64> {
+        let (pts, since) = given.map(|pts| (pts, 0.0)).or(self.0)?;
+        self.0 = Some((pts, since + seconds));
+        Some(pts + (since * TICKS_PER_SECOND as f64).round() as u64)
+    }
+}
+
+#[derive(Default)]
+pub struct Track {
+    elementary: Elementary,
+    audio: Audio,
+}
+
+#[derive(Default)]
+struct Audio {
+    /// The control data of the PES packet in which the last frame began.
+    steering: Option<Steering>,
+    aac: AacTrack,
+    dolby: DolbyTrack,
+    mpeg_timestamps: Timestamps,
+    /// It is not signalled as audio and did not begin as audio. In time, any data would seem to hold frames.
+    dismissed: bool,
+}
+
+impl Track {
+    pub fn push(&mut self, packet: Packet, cx: &mut Context) {
+        if cx.component.is_next_generation() {
+            // Its frames are not read, but it can keep the clock going.
+            pts_in(packet).into_iter().for_each(|pts| cx.clock.follow_pts(pts));
+        } else if !self.audio.dismissed || cx.component.codec.is_some() {
+            self.elementary.push(packet, &mut |event| self.audio.take(event, cx));
+        }
+    }
+
+    pub fn follow_pcr(&mut self, pcr: u64, continuous: bool, out: &mut Reporter) {
+        self.audio.aac.follow_pcr(pcr, continuous, out);
+    }
+
+    pub fn add_video_point(&mut self, pts: u64) {
+        self.audio.aac.add_video_point(pts);
+    }
+
+    pub fn finish(&mut self, cx: &mut Context) {
+        self.elementary.finish(&mut |event| self.audio.take(event, cx));
+        self.audio.aac.finish(cx);
+        self.audio.dolby.interrupt(cx);
+        *self = Self::default();
+    }
+}
+
+impl Audio {
+    fn take(&mut self, event: Event, cx: &mut Context) {
+        match event {
+            Event::Header(header) if cx.service(0).is_some() => take_header(header, cx),
+            Event::Header(_) => {}
+            Event::Frame(frame) => self.take_frame(&frame, cx),
+            Event::Loss(cause) => {
+                cx.add_damage(cause);
+                self.aac.interrupt(cx);
+                self.dolby.interrupt(cx);
+            }
+            Event::Unframed(len) => {
+                self.dismissed = cx.service(0).is_none();
+                cx.add_damage(format_args!("{len} bytes hold no audio frames"));
+                scte193::audio::check_other_data(format_args!("{len} bytes without frames"), cx);
+            }
+        }
+    }
+
+    fn take_frame(&mut self, frame: &Frame, cx: &mut Context) {
+        if let Some((pes, _)) = &frame.first_in {
+            self.steering = pes.header.private_data.as_ref().and_then(AsControl::read).map(Steering::from);
+        }
+        match frame.framing {
+            Framing::Loas | Framing::Adts => self.aac.take(frame, self.steering, cx),
+            // Only AAC is looked for in a stream that is not signalled as audio.
+            _ if cx.component.codec.is_none() => {}
+            Framing::Dolby => {
+                scte193::audio::check_other_data("AC-3 or E-AC-3", cx);
+                self.dolby.take(frame, self.steering, cx);
+            }
+            Framing::MpegAudio => {
+                scte193::audio::check_other_data("MPEG-1 or MPEG-2 audio", cx);
+                self.take_mpeg_frame(frame, cx);
+            }
+        }
+    }
+
+    fn take_mpeg_frame(&mut self, frame: &Frame, cx: &mut Context) {
+        let Some(MpegAudioHeader { rate, samples, mono, .. }) = MpegAudioHeader::read(frame.bytes) else { return };
+        cx.heard.observe(cx.component.pid, |seen| seen.codec = Some(Codec::MpegAudio));
+        cx.set_format(0, Format { codec: Codec::MpegAudio, rate, channels: 2 - u32::from(mono), locations: None });
+        let seconds = f64::from(samples) / f64::from(rate);
+        cx.add_audio(0, self.mpeg_timestamps.next(frame.pts(), seconds), seconds, self.steering);
+    }
+}
+
+/// The PTS of a PES header that begins in `packet`.
+pub fn pts_in(packet: Packet) -> Option<u64> {
+    packet.starts_unit().then(|| PesHeader::read(packet.payload()).ok()?.pts)?
+}
+
+fn take_header(header: &PesHeader, cx: &mut Context) {
+    if let Some(pts) = header.pts {
+        cx.clock.follow_pts(pts);
+    }
+    let private_data = header.private_data.as_ref();
+    cx.heard.observe(cx.component.pid, |seen| seen.control_data |= private_data.and_then(AsControl::read).is_some());
+    if cx.component.follows_scte_193() {
+        scte193::control::check(private_data, cx);
+    }
+    if let Some(private_data) = private_data {
+        dvb::check_control(private_data, cx);
+    }
+}
