@@ -10,7 +10,7 @@ use crate::common::TempFile;
 use crate::common::aac::*;
 use crate::common::audio::{Position, assert_gain};
 use crate::common::ffmpeg::{AMPLITUDE, Codec, MAIN_TONES, encode, ffmpeg, tone_expressions, tones};
-use crate::common::run::{OUT, Output, filesrc, play};
+use crate::common::run::{Output, filesrc, play};
 
 fn silence() -> Vec<u8> {
     pack(&format!("{} 111", silent_channel(0)))
@@ -231,6 +231,43 @@ fn the_walk_reaches_the_metadata_behind_every_coding_tool() {
         println!("{rate} {options:?}");
         output.buffers().iter().for_each(|buffer| assert_carries_the_metadata(buffer, 0b10));
     }
+}
+
+#[test]
+fn the_walk_passes_pulses_and_coupling_channels() {
+    // One band in codebook 1: its section, a scalefactor step of zero, two pulses, and four zero lines.
+    let stream = "01100100 0 00 0 000001 0  0001 00001  0  1 01 000000 000010001 000100010  0 0  0";
+    // Coupled to both channels of a pair and to a single channel: two further lists of one gain.
+    let coupling = format!("010 0000 0 001 1 0000 11 0 0000 0 0 00 {stream} 1 0 0 0");
+    let unit = with_metadata(&pack(&format!("000 0000 {stream} {coupling} 001 0000 0 {stream} {stream} 111")));
+    let output = Feed::raw(&lc(3), "").push_all([unit]).finish().unwrap();
+    assert_carries_the_metadata(&output.buffers()[0], 0b1);
+}
+
+#[test]
+fn each_of_several_adts_blocks_has_its_crc_checked() {
+    let crc = |bits: &str| {
+        let step = |crc: u16, bit| if (crc >> 15 == 1) != (bit == '1') { crc << 1 ^ 0x8005 } else { crc << 1 };
+        bits.chars().filter(|&bit| bit != ' ').fold(0xFFFF, step).to_be_bytes().to_vec()
+    };
+    let block = [silence(), crc(&format!("{:0<192}", &silent_channel(0).replace(' ', "")[3..]))].concat();
+    // The position of the second block, and room for the header's CRC.
+    let mut frame = adts_frame(1, &[[&[0, 6, 0, 0], &block[..]].concat(), block]);
+    frame[1] &= !1;
+    frame.splice(9..11, crc(&unpack(&frame[..9])));
+    let mut frames = vec![frame; 5];
+    (frames[1][8], frames[3][18]) = (7, frames[3][18] ^ 0x10);
+    let output = Feed::new(&format!("! {RAW}")).push_all(frames).finish().unwrap();
+    assert_eq!(timed(&output), [0, 1, 4, 5, 8, 9].map(|index| (index, silence())));
+}
+
+#[test]
+fn implicit_sbr_that_starts_late_takes_two_frames_to_be_believed() {
+    let with_sbr = pack(&format!("{} 110 0001 1101 0000 111", silent_channel(0)));
+    let units = [false, true, false, true, true, false].map(|sbr| if sbr { with_sbr.clone() } else { silence() });
+    let output = Feed::raw("00010 0110 0001 000", "").push_all(units).finish().unwrap();
+    let rates = output.samples.iter().map(|sample| sample.caps().unwrap().structure(0).unwrap().get("rate").unwrap());
+    assert_eq!(rates.collect::<Vec<i32>>(), [24_000, 24_000, 24_000, 24_000, 48_000, 48_000]);
 }
 
 #[test]

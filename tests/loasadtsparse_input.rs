@@ -311,6 +311,19 @@ fn a_file_has_a_duration_at_once_and_seeks_to_the_frame() {
 }
 
 #[test]
+fn a_file_plays_backwards() {
+    let units = units(45);
+    let file = TempFile::with("aac", &as_adts(&units).concat());
+    let run = Run::new(&format!("{} ! loasadtsparse ! {RAW} ! {OUT}", filesrc(&file)));
+    run.preroll();
+    let (flags, set) = (gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, gst::SeekType::Set);
+    run.pipeline.seek(-1.0, flags, set, gst::ClockTime::ZERO, set, time_of(30)).unwrap();
+    let mut found = timed(&run.finish().unwrap());
+    found.sort();
+    assert!(found[..30] == numbered(&units)[..30], "{:?}", found.iter().map(|unit| unit.0).collect::<Vec<_>>());
+}
+
+#[test]
 fn unusable_input_is_an_error_that_names_the_cause() {
     let units = units(8);
     let two_programmes = format!("0 1 000000 0001 000 {}", lc(2));

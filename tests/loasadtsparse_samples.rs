@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use gst::prelude::*;
 use gstbroadcastaudio::meta::{AacMetadata, BufferMeta};
 
 use crate::common::aac::*;

@@ -16,8 +16,10 @@ const LOOK_AHEAD: usize = 24;
 /// A walk costs several times the rest of parsing. Unless all are wanted, these first units of a
 /// format are walked, and then one in each period.
 const FIRST_UNITS: u32 = 32;
+/// A decoder has no look-ahead, so the search for an SBR header goes on for up to ten seconds.
+const UNSETTLED_UNITS: u32 = 240;
 /// The periods are prime, so that metadata which is repeated at some interval is met in the end.
-const PERIOD: u32 = 17;
+const PERIOD: u32 = 31;
 const PERIOD_WITHOUT_METADATA: u32 = 257;
 
 pub struct Current {
@@ -87,7 +89,11 @@ impl Current {
     pub fn inspect(&mut self, parse: &BaseParse, unit: &mut AccessUnit, wanted: bool) -> Findings {
         self.units = self.units.wrapping_add(1);
         let period = if self.has_metadata { PERIOD } else { PERIOD_WITHOUT_METADATA };
-        if !(wanted || self.units <= FIRST_UNITS || self.units.is_multiple_of(period)) {
+        if !(wanted
+            || !self.format.is_settled() && self.units <= UNSETTLED_UNITS
+            || self.units <= FIRST_UNITS
+            || self.units.is_multiple_of(period))
+        {
             return Findings::default();
         }
         let block = match unit.walk(&self.format.config) {

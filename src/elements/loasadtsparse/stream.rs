@@ -242,7 +242,10 @@ impl Stream {
         })?;
         if src.current_caps().as_ref() != Some(&output.caps) {
             gst::debug!(CAT, obj = call.parse, "{input:?} with {format:?} becomes {}", output.caps);
-            src.push_event(gst::event::Caps::new(&output.caps));
+            if !src.push_event(gst::event::Caps::new(&output.caps)) {
+                // A flush swallows the event.
+                src.mark_reconfigure();
+            }
         }
         // Two units of lead-in cover the overlap of the transform and the delay of SBR.
         let units_per_second = gst::Fraction::new(format.config.rate as i32, format.config.frame_length.into());
@@ -309,7 +312,10 @@ impl Stream {
                 fields.set_flags(gst::BufferFlags::DISCONT);
             }
             origin.control.iter().for_each(|control| control.add_to(fields));
-            metadata.iter().for_each(|metadata| metadata.add_to(fields));
+            // Raw input from another parser has it already.
+            if let Some(metadata) = metadata.filter(|_| AacMetadata::from_buffer(fields).is_none()) {
+                metadata.add_to(fields);
+            }
             position.told = pts.map(|pts| pts.saturating_add(duration));
             self.ready.push_back(buffer);
         }

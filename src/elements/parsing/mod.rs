@@ -8,4 +8,4 @@ mod input;
 pub use damage::DamageReports;
 pub use finish::finish_frame;
 pub use gap::{ensure_caps, send_gap};
-pub use input::{Head, Input, Origin};
+pub use input::{Head, Input};

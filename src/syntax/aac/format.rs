@@ -13,46 +13,73 @@ pub enum Profile {
     HighEfficiencyV2,
 }
 
+/// Whether the stream uses a tool that its configuration may leave unsaid.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Tool {
+    Unknown,
+    Excluded,
+    Unseen,
+    /// After blocks without it, one with it may be damaged.
+    SeenOnce,
+    Used,
+}
+
+impl Tool {
+    fn signalled(flag: Option<bool>, possible: bool) -> Self {
+        match flag {
+            Some(true) => Self::Used,
+            None if possible => Self::Unknown,
+            _ => Self::Excluded,
+        }
+    }
+
+    fn observe(&mut self, seen: bool) {
+        *self = match (*self, seen) {
+            (Self::Excluded | Self::Used, _) => *self,
+            (_, false) => Self::Unseen,
+            (Self::Unseen, true) => Self::SeenOnce,
+            (Self::Unknown | Self::SeenOnce, true) => Self::Used,
+        };
+    }
+}
+
 /// A configuration, completed by what the payload shows.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Format {
     pub config: Arc<AudioSpecificConfig>,
-    /// `None` until the configuration or the payload tells.
-    sbr: Option<bool>,
-    ps: Option<bool>,
+    sbr: Tool,
+    ps: Tool,
 }
 
 impl Format {
     pub fn new(config: Arc<AudioSpecificConfig>) -> Self {
-        let implicit = config.is_walkable() && config.rate <= 48_000;
-        let sbr = config.sbr.or((!implicit).then_some(false));
-        let ps = if config.channels() == 1 && config.is_walkable() { config.ps } else { Some(false) };
+        let sbr = Tool::signalled(config.sbr, config.is_walkable() && config.rate <= 48_000);
+        let ps = match config.channels() {
+            1 => Tool::signalled(config.ps, config.is_walkable()),
+            _ => Tool::Excluded,
+        };
         Self { config, sbr, ps }
     }
 
-    /// Learns of implicit SBR and PS. Once seen, they stay. Returns whether the output changes.
+    /// Learns of implicit SBR and PS. Once in use, they stay so. Returns whether the output changes.
     pub fn observe(&mut self, block: &Block) -> bool {
         let before = (self.sbr(), self.ps());
-        if self.config.sbr.is_none() && self.config.rate <= 48_000 {
-            self.sbr = Some(self.sbr() || block.uses_sbr());
-        }
-        if self.config.ps.is_none() {
-            self.ps = self.ps.max(block.uses_ps);
-        }
+        self.sbr.observe(block.uses_sbr());
+        block.uses_ps.into_iter().for_each(|seen| self.ps.observe(seen));
         before != (self.sbr(), self.ps())
     }
 
     /// Whether enough of the payload has been seen to tell the rate and the channels.
     pub fn is_settled(&self) -> bool {
-        self.sbr == Some(false) || self.sbr.is_some() && self.ps.is_some()
+        self.sbr != Tool::Unknown && !(self.sbr() && self.ps == Tool::Unknown)
     }
 
     pub fn sbr(&self) -> bool {
-        self.sbr == Some(true)
+        self.sbr == Tool::Used
     }
 
     pub fn ps(&self) -> bool {
-        self.sbr() && self.ps == Some(true)
+        self.sbr() && self.ps == Tool::Used
     }
 
     /// The output rate.
