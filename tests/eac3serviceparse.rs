@@ -337,3 +337,16 @@ fn dynrng_of_other_encoders_is_the_gain_by_which_ffmpeg_compresses() {
     }
     assert!(compressed > 50, "only {compressed} frames have a dynrng");
 }
+
+#[test]
+fn reverse_playback_gives_every_frame_of_the_substream() {
+    let stream = file(&two_services());
+    let run = Run::new(&format!("{} ! eac3serviceparse substream=1 ! {OUT}", filesrc(&stream)));
+    run.preroll();
+    let (flags, set) = (gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, gst::SeekType::Set);
+    run.pipeline.seek(-1.0, flags, set, gst::ClockTime::ZERO, set, PERIOD * 32).unwrap();
+    let mut buffers = run.finish().unwrap().buffers();
+    buffers.sort_by_key(|buffer| buffer.pts());
+    let frames: Vec<_> = buffers.iter().map(|buffer| buffer.map_readable().unwrap().to_vec()).collect();
+    assert!(frames == description().frames, "{:?}", buffers.iter().map(|buffer| buffer.pts()).collect::<Vec<_>>());
+}

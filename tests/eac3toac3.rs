@@ -124,3 +124,18 @@ fn the_dolby_samples_keep_their_length_and_loudness() {
         assert_eq!(after.caps().get("channels"), Ok(6));
     }
 }
+
+#[test]
+fn a_stream_that_begins_after_heartbeats_is_converted() {
+    crate::common::init();
+    let mut harness = gst_check::Harness::new("eac3toac3");
+    harness.set_src_caps_str("audio/x-eac3");
+    assert!(harness.push_event(gst::event::Gap::builder(gst::ClockTime::ZERO).duration(gst::ClockTime::ZERO).build()));
+    let mut buffer = gst::Buffer::from_slice(tones(Codec::Eac3, &MAIN_TONES, 1.0).frames.concat());
+    buffer.make_mut().set_pts(PERIOD * 100);
+    harness.push(buffer).unwrap();
+    harness.push_event(gst::event::Eos::new());
+    let first = harness.try_pull().unwrap();
+    assert_eq!((first.pts(), harness.buffers_received()), (Some(PERIOD * 100), 32));
+    assert_eq!(Eac3Metadata::from_buffer(&first).unwrap().acmod, Some(7));
+}
