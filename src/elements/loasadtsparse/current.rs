@@ -19,7 +19,7 @@ const FIRST_UNITS: u32 = 32;
 /// A decoder has no look-ahead, so the search for an SBR header goes on for up to ten seconds.
 const UNSETTLED_UNITS: u32 = 240;
 /// The periods are prime, so that metadata which is repeated at some interval is met in the end.
-const PERIOD: u32 = 31;
+const PERIOD: u32 = 61;
 const PERIOD_WITHOUT_METADATA: u32 = 257;
 
 pub struct Current {
