@@ -83,7 +83,7 @@ pub struct Framer {
     data: Vec<u8>,
     packets: VecDeque<Packet>,
     in_step: Option<Framing>,
-    /// A frame has been found, so the format is certain and junk is damage.
+    /// A frame has been found, so the format is certain.
     locked: bool,
     clock: Clock,
     reader: aac::Reader,
@@ -92,13 +92,9 @@ pub struct Framer {
 }
 
 impl Framer {
-    pub fn new(codec: Codec, raw: Option<AudioSpecificConfig>) -> Self {
-        Self { raw: raw.map(Arc::new), mpeg_audio: codec == Codec::MpegAudio, ..Self::default() }
-    }
-
-    /// Takes over the time of the framer before a change of caps.
-    pub fn follow(&mut self, earlier: Self) {
-        self.clock = earlier.clock;
+    /// Takes the word of new caps, until the bytes say otherwise.
+    pub fn expect(&mut self, codec: Codec, raw: Option<AudioSpecificConfig>) {
+        (self.raw, self.mpeg_audio, self.locked) = (raw.map(Arc::new), codec == Codec::MpegAudio, false);
     }
 
     /// An error means that the stream cannot be carried at all.

@@ -63,8 +63,7 @@ impl Input {
         let mut batch = Batch::default();
         match event.view() {
             gst::EventView::Caps(caps) => {
-                self.drain(transport, &mut batch)?;
-                self.set_caps(caps.caps().structure(0).ok_or("the caps are empty")?, transport)?;
+                self.set_caps(caps.caps().structure(0).ok_or("the caps are empty")?, transport, &mut batch)?;
             }
             gst::EventView::Segment(segment) if segment.segment().rate() < 0.0 => {
                 return Err("it is played backwards".into());
@@ -219,19 +218,23 @@ impl Input {
         self.facts.insert(Arc::new(facts)).clone()
     }
 
-    fn set_caps(&mut self, caps: &gst::StructureRef, transport: AacTransport) -> Result<(), String> {
+    fn set_caps(&mut self, caps: &gst::StructureRef, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
         let mut media = Media::from_caps(caps).ok_or_else(|| format!("{} is not supported", caps.name()))?;
-        let earlier = self.framer.take();
-        if let (0xC0, Media::Audio(audio)) = (media.stream_id(), &mut media) {
-            let raw = caps.get("stream-format") == Ok("raw");
-            let mut framer = Framer::new(audio.codec, raw.then(|| codec_data(caps)).transpose()?);
-            match transport {
-                AacTransport::Loas if audio.codec == Codec::Adts => audio.codec = Codec::Loas,
-                AacTransport::Adts if audio.codec == Codec::Loas => audio.codec = Codec::Adts,
-                _ => {}
+        let raw = (caps.get("stream-format") == Ok("raw")).then(|| codec_data(caps)).transpose()?;
+        // tsdemux may change the caps of ADTS in mid-frame, so that alone does not end a run of bytes.
+        if raw.is_some() || !matches!(media, Media::Audio(audio) if audio.is_authored()) {
+            self.drain(transport, batch)?;
+        }
+        match &mut media {
+            Media::Audio(audio) if audio.is_authored() => {
+                self.framer.get_or_insert_default().expect(audio.codec, raw);
+                match transport {
+                    AacTransport::Loas if audio.codec == Codec::Adts => audio.codec = Codec::Loas,
+                    AacTransport::Adts if audio.codec == Codec::Loas => audio.codec = Codec::Adts,
+                    _ => {}
+                }
             }
-            earlier.into_iter().for_each(|earlier| framer.follow(earlier));
-            self.framer = Some(framer);
+            _ => self.framer = None,
         }
         // The frames to come say more than their caps, so until then the signalling stays.
         if self.framer.is_none() || !self.facts.as_ref().is_some_and(|facts| facts.heard) {

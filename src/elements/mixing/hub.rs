@@ -161,6 +161,14 @@ impl Hub {
                 for_buffers.upgrade().ok_or(gst::FlowError::Flushing)?.buffer(pad, stream, buffer)
             })
             .event_function(move |pad, _, event| for_events.upgrade().is_some_and(|hub| hub.event(pad, stream, event)))
+            // A pad without a template would accept only the caps that it has. tsdemux changes them for MPEG-2 ADTS.
+            .query_function(|pad, parent, query| match query.view_mut() {
+                gst::QueryViewMut::AcceptCaps(accept) => {
+                    accept.set_result(true);
+                    true
+                }
+                _ => gst::Pad::query_default(pad, parent, query),
+            })
             .build();
         let _ = pad.set_active(true);
         let _ = demuxed.link_full(&pad, gst::PadLinkCheck::empty());

@@ -71,7 +71,7 @@ impl Audio {
     }
 
     /// Whether it is authored here. Other audio is only carried.
-    fn is_authored(self) -> bool {
+    pub fn is_authored(self) -> bool {
         self.is_aac() || self.codec == Codec::MpegAudio
     }
 
