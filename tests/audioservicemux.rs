@@ -1,6 +1,6 @@
 //! `audioservicemux`: the descriptors and PES packets that it writes, and what it refuses.
 
-use crate::common::authored::{AAC, Entry, Multiplex, narration, tone};
+use crate::common::authored::{AAC, Entry, Multiplex, assert_conforms, narration, tone};
 use crate::common::ffmpeg::ffmpeg;
 use crate::common::run::{OUT, Output, failure, filesrc, play};
 use crate::common::ts::control;
@@ -31,9 +31,12 @@ pub fn clean(output: Output) -> Multiplex {
     Multiplex::read(&output.bytes())
 }
 
+/// The same, for a stream that also has to conform.
 #[track_caller]
 fn written(properties: &str, branches: &[&str]) -> Multiplex {
-    clean(play(&pipeline(properties, branches)))
+    let output = play(&pipeline(properties, branches));
+    assert_conforms(&TempFile::with("ts", &output.bytes()));
+    clean(output)
 }
 
 fn entry(stream_type: u8, pid: u16, descriptors: &str) -> Entry {
@@ -168,6 +171,7 @@ fn every_packet_of_every_encoder_meets_clauses_6_2_to_6_5_and_is_ducked_by_the_f
         let output = play(&pipeline(properties, &[&main, &description]));
         let file = TempFile::with("ts", &output.bytes());
         let multiplex = clean(output);
+        assert_conforms(&file);
         assert!(multiplex.entries().iter().all(|entry| entry.stream_type == stream_type), "{encoder}");
         for pid in [MAIN, DESCRIPTION] {
             let packets = multiplex.on(pid);
@@ -208,7 +212,7 @@ fn pns_in_adts_and_control_data_on_a_main_are_reported() {
 fn missing_control_data_is_filled_in_unless_it_is_to_be_omitted() {
     for (policy, expected) in [("auto", Some(control(0, 0).to_vec())), ("omit", None)] {
         let properties = format!("sink_1::mix=receiver sink_1::missing-control={policy}");
-        let multiplex = written(&properties, &[&plain(2), &plain(1)]);
+        let multiplex = clean(play(&pipeline(&properties, &[&plain(2), &plain(1)])));
         let packets = multiplex.on(DESCRIPTION);
         assert!(!packets.is_empty() && packets.iter().all(|packet| packet.private_data == expected));
     }

@@ -189,3 +189,13 @@ fn it_stops_with_full_queues_and_starts_again_from_the_beginning() {
     *run.output.lock().unwrap() = Output::default();
     assert_eq!(seconds_on(&clean(run.finish().unwrap()), 0x100), 12.0);
 }
+
+#[test]
+fn a_property_changed_while_playing_makes_a_new_version_of_the_pmt() {
+    let run = Run::new(&pipeline("sink_0::language=en", &[&plain(2)]));
+    run.preroll();
+    run.element("mux").static_pad("sink_0").unwrap().set_property("language", "cy");
+    let tables = clean(run.finish().unwrap()).tables;
+    let languages: Vec<_> = tables.iter().map(|table| &table[0].descriptors[2..5]).collect();
+    assert_eq!(languages, [b"eng", b"wel"]);
+}

@@ -3,6 +3,7 @@
 mod ascontrolgen;
 mod audioservicemux;
 mod audioservicemux_flow;
+mod authoring;
 mod audioservicecheck;
 mod common;
 mod conformance_a53;
@@ -22,3 +23,4 @@ mod tsaudiotap;
 mod choosing;
 mod faults;
 mod mpdaudioservices;
+mod remux;

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 
 use super::TempFile;
 use super::ffmpeg::{AMPLITUDE, DESCRIPTION_TONE};
+use super::run::{filesrc, play};
 use super::ts::pid_of;
 
 /// A 16-bit WAV file with a tone in each channel, which sounds between each pair of times.
@@ -37,6 +38,16 @@ pub fn tone(channels: u32, seconds: f64) -> String {
 }
 
 pub const AAC: &str = "audioconvert ! avenc_aac aac-coder=fast aac-pns=false";
+
+/// Checks that `audioservicecheck` has no finding at all.
+#[track_caller]
+pub fn assert_conforms(file: &std::path::Path) {
+    let report = TempFile::named("json");
+    play(&format!("{} ! audioservicecheck report=\"{}\" ! fakesink", filesrc(file), report.display()));
+    let report: serde_json::Value = serde_json::from_slice(&std::fs::read(&*report).unwrap()).unwrap();
+    assert_eq!(report["findings"], serde_json::json!([]));
+    assert!(!report["services"].as_array().unwrap().is_empty());
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Entry {
