@@ -5,8 +5,8 @@
 
 #![deny(missing_docs, unsafe_code)]
 
-mod dsp;
 mod conformance;
+mod dsp;
 mod elements;
 mod events;
 pub mod meta;

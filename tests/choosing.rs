@@ -30,7 +30,8 @@ fn supplementary(mix_type: u8, classification: u8, language: &str) -> Vec<u8> {
 #[track_caller]
 fn heard(mux: &Mux, properties: &str) -> Vec<usize> {
     let pcm = mix(&mux.file(), properties).pcm();
-    let [early, late] = [(0.03, 0.09), (0.5, 0.9)].map(|span| (0..4).filter(|&index| gain(&pcm, 0, TONES[index], span) > 0.5).collect::<Vec<_>>());
+    let [early, late] = [(0.03, 0.09), (0.5, 0.9)]
+        .map(|span| (0..4).filter(|&index| gain(&pcm, 0, TONES[index], span) > 0.5).collect::<Vec<_>>());
     assert_eq!(early, late, "the choice came late");
     late
 }
@@ -84,15 +85,22 @@ fn the_main_stands_in_for_a_broadcast_mix_that_is_not_being_sent() {
 #[test]
 fn languages_are_tried_in_order_in_any_spelling_and_outrank_the_description() {
     let described = steered(track(3, &supplementary(0, 1, "eng")));
-    let mux = Mux::new([track(0, &iso_639("eng", 0)), track(1, &iso_639("ger", 0)), track(2, &iso_639("FRA", 0)), described]);
-    for (languages, expected) in [("de", vec![1]), ("DEU", vec![1]), ("Ger", vec![1]), ("it,fre,de", vec![2]), ("ja", vec![0, 3])] {
+    let mux =
+        Mux::new([track(0, &iso_639("eng", 0)), track(1, &iso_639("ger", 0)), track(2, &iso_639("FRA", 0)), described]);
+    for (languages, expected) in
+        [("de", vec![1]), ("DEU", vec![1]), ("Ger", vec![1]), ("it,fre,de", vec![2]), ("ja", vec![0, 3])]
+    {
         assert_eq!(heard(&mux, &format!("language=\"{languages}\"")), expected, "{languages}");
     }
 }
 
 #[test]
 fn mainid_and_asvc_name_the_main_whatever_the_languages() {
-    let mux = Mux::new([track(0, &scte_main("eng", 0)), track(1, &scte_main("spa", 3)), steered(track(3, &scte_associated("eng", 2, 8)))]);
+    let mux = Mux::new([
+        track(0, &scte_main("eng", 0)),
+        track(1, &scte_main("spa", 3)),
+        steered(track(3, &scte_associated("eng", 2, 8))),
+    ]);
     assert_eq!(heard(&mux, ""), [1, 3]);
     assert_eq!(heard(&mux, "associated-service=none"), [0]);
 }
@@ -132,7 +140,8 @@ fn the_choice_changes_while_playing_at_once_and_without_a_click() {
     let run = Run::new(&through_bin(&file, "associated-service=none"));
     run.element("bin").static_pad("audio").unwrap().add_probe(gst::PadProbeType::BUFFER, |pad, info| {
         let (bin, start) = (pad.parent().unwrap(), pad.sticky_event::<gst::event::Segment>(0).unwrap());
-        let time = start.segment().downcast_ref::<gst::ClockTime>().unwrap().to_running_time(info.buffer().unwrap().pts());
+        let time =
+            start.segment().downcast_ref::<gst::ClockTime>().unwrap().to_running_time(info.buffer().unwrap().pts());
         let second = time.unwrap().seconds();
         bin.set_property_from_str("associated-service", if second == 1 { "visually-impaired" } else { "none" });
         bin.set_property("language", if second == 3 { "de" } else { "en" });
@@ -153,7 +162,9 @@ fn the_choice_changes_while_playing_at_once_and_without_a_click() {
 #[test]
 fn audioservicedemux_lists_the_services_and_marks_the_main_as_the_default_stream() {
     let file = Mux::new([description(1.0, 0), main_stream(1.0)]).file();
-    let of = |pid: u16| -> Output { play(&format!("{} ! audioservicedemux name=d d.audio_0_{pid:04x} ! {OUT}", filesrc(&file))) };
+    let of = |pid: u16| -> Output {
+        play(&format!("{} ! audioservicedemux name=d d.audio_0_{pid:04x} ! {OUT}", filesrc(&file)))
+    };
     for (pid, default) in [(MAIN_PID, true), (DESCRIPTION_PID, false)] {
         let output = of(pid);
         let gst::EventView::StreamStart(start) = output.events[0].view() else { panic!("no stream-start") };
@@ -176,5 +187,8 @@ fn a_missing_decoder_is_named_with_its_package() {
     launch.env("GST_PLUGIN_FEATURE_RANK", "avdec_aac:0,avdec_aac_fixed:0,faad:0,fdkaacdec:0");
     let result = launch.args(through_bin(&file, "").split_whitespace()).output().unwrap();
     let said = String::from_utf8_lossy(&result.stderr);
-    assert!(!result.status.success() && said.contains("No AAC decoder") && said.contains("gstreamer1.0-libav"), "{said}");
+    assert!(
+        !result.status.success() && said.contains("No AAC decoder") && said.contains("gstreamer1.0-libav"),
+        "{said}"
+    );
 }

@@ -1,11 +1,11 @@
 //! Broadcasts as they arrive: missing data, changes and time.
 
+use crate::common::TempFile;
 use crate::common::audio::{Pcm, assert_gain, from_db};
 use crate::common::ffmpeg::{Codec, DESCRIPTION_TONE, MAIN_TONES, encode, tone_expressions, tones};
 use crate::common::mixing::*;
 use crate::common::run::{OUT, Output, failure, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, pid_of};
-use crate::common::TempFile;
 
 const FADED: f64 = 0.1778;
 
@@ -24,7 +24,11 @@ fn in_both_modes(file: &TempFile, rest: &str) -> [Output; 2] {
 }
 
 fn main_alone(seconds: f64) -> Pcm {
-    play(&format!("{} ! tsdemux ! loasadtsparse ! avdec_aac ! {OUT}", filesrc(&Mux::new([main_stream(seconds)]).file()))).pcm()
+    play(&format!(
+        "{} ! tsdemux ! loasadtsparse ! avdec_aac ! {OUT}",
+        filesrc(&Mux::new([main_stream(seconds)]).file())
+    ))
+    .pcm()
 }
 
 #[test]
@@ -77,10 +81,12 @@ fn the_main_is_continuous_while_pmt_versions_add_move_and_remove_the_description
         let file = TempFile::with("ts", &packets.into_iter().flat_map(|(_, packet)| packet).collect::<Vec<_>>());
         for output in in_both_modes(&file, "") {
             assert_continuous(&output, 0.001);
-            let mut chosen: Vec<_> = output.posted("audio-services").iter().map(|it| it.get::<u32>("associated-pid").ok()).collect();
+            let mut chosen: Vec<_> =
+                output.posted("audio-services").iter().map(|it| it.get::<u32>("associated-pid").ok()).collect();
             chosen.dedup();
             assert_eq!(chosen, [None, Some(0x102), Some(0x103), None]);
-            let language = |tags: &gst::TagList| tags.get::<gst::tags::LanguageCode>().map(|code| code.get().to_owned());
+            let language =
+                |tags: &gst::TagList| tags.get::<gst::tags::LanguageCode>().map(|code| code.get().to_owned());
             let mut languages: Vec<_> = output.tags().iter().filter_map(language).collect();
             languages.dedup();
             assert_eq!(languages, ["en", "cy"]);
@@ -115,7 +121,10 @@ fn after_a_loss_the_clicks_of_both_services_coincide_to_the_sample() {
         let mux = Mux::new([main.clone(), Stream { lead, ..voice.clone().controlled(|_| Some(control(0, 0x15))) }]);
         let pcm = mix(&damaged(&mux, |time, packet| pid_of(packet) != lost || !(0.65..0.85).contains(&time)), "").pcm();
         for second in [0, 2, 3] {
-            let peak = |channel: usize| (second * 48_000..(second + 1) * 48_000).max_by(|&a, &b| pcm.channels[channel][a].total_cmp(&pcm.channels[channel][b]));
+            let peak = |channel: usize| {
+                (second * 48_000..(second + 1) * 48_000)
+                    .max_by(|&a, &b| pcm.channels[channel][a].total_cmp(&pcm.channels[channel][b]))
+            };
             assert_eq!([peak(0), peak(1)], [Some(second * 48_000 + 24_000 + 1024); 2]);
         }
     }
@@ -142,7 +151,10 @@ fn a_lost_or_errored_packet_costs_its_pes_packet_becomes_silence_and_is_reported
         for output in in_both_modes(&file, "") {
             let pcm = output.pcm();
             let differing = pcm.channels[0].iter().zip(&whole.channels[0]).filter(|(a, b)| a != b).count();
-            assert!(pcm.frames() == whole.frames() && (4000..=5 * 1024).contains(&differing), "{differing} samples differ");
+            assert!(
+                pcm.frames() == whole.frames() && (4000..=5 * 1024).contains(&differing),
+                "{differing} samples differ"
+            );
             assert!(!output.warnings().is_empty());
         }
     }
@@ -164,7 +176,8 @@ fn a_jump_of_the_clock_gives_no_long_silence_and_keeps_the_mix() {
 #[test]
 fn a_description_at_another_rate_is_mixed() {
     let coded = encode(Codec::Loas, &tone_expressions(&[DESCRIPTION_TONE]), 32_000, 2.0, &[]);
-    let voice = Stream::audio(DESCRIPTION_PID, &coded, &scte_associated("eng", 2, 1)).controlled(|_| Some(control(50, 0)));
+    let voice =
+        Stream::audio(DESCRIPTION_PID, &coded, &scte_associated("eng", 2, 1)).controlled(|_| Some(control(50, 0)));
     assert_left(&mix(&Mux::new([main_stream(2.0), voice]).file(), "").pcm(), (0.1, 1.9), FADED, HALF_POWER);
 }
 
@@ -172,18 +185,23 @@ fn a_description_at_another_rate_is_mixed() {
 fn advert_break(codec: Codec, channels: usize, rate: u32) -> (TempFile, f64) {
     let stereo = tones(Codec::Loas, &MAIN_TONES[..2], 1.0);
     let other = encode(codec, &tone_expressions(&MAIN_TONES[..channels]), rate, 1.0, &[]);
-    let [first, second] = [&stereo, &other].map(|it| (it.frames.len() as u64 * it.codec.samples_per_frame()) as f64 / f64::from(it.rate));
+    let [first, second] =
+        [&stereo, &other].map(|it| (it.frames.len() as u64 * it.codec.samples_per_frame()) as f64 / f64::from(it.rate));
     let main = main_stream(1.0).then(&other, first, 4).then(&stereo, first + second, 4);
     (Mux::new([main, description(4.0, 50)]).file(), 2.0 * first + second)
 }
 
 #[test]
 fn a_main_may_change_layout_rate_or_codec_while_the_fade_holds() {
-    for (codec, channels, rate) in [(Codec::Loas, 6, 48_000), (Codec::Loas, 6, 44_100), (Codec::Ac3, 6, 48_000), (Codec::Layer2, 2, 48_000)] {
+    for (codec, channels, rate) in
+        [(Codec::Loas, 6, 48_000), (Codec::Loas, 6, 44_100), (Codec::Ac3, 6, 48_000), (Codec::Layer2, 2, 48_000)]
+    {
         let (file, seconds) = advert_break(codec, channels, rate);
         let output = mix(&file, "");
         assert_continuous(&output, 0.05);
-        let format = |sample: &gst::Sample| gst_audio::AudioInfo::from_caps(sample.caps().unwrap()).map(|it| (it.channels(), it.rate())).unwrap();
+        let format = |sample: &gst::Sample| {
+            gst_audio::AudioInfo::from_caps(sample.caps().unwrap()).map(|it| (it.channels(), it.rate())).unwrap()
+        };
         let parts: Vec<_> = output.samples.chunk_by(|a, b| format(a) == format(b)).map(Pcm::from_samples).collect();
         assert_eq!(parts.len(), if channels == 6 { 3 } else { 1 }, "{codec:?}");
         assert!((parts.iter().map(Pcm::seconds).sum::<f64>() - seconds).abs() < 0.001, "{codec:?}: samples were lost");
@@ -223,7 +241,9 @@ fn a_programme_without_audio_gives_an_error_that_says_so() {
     let mut video = Stream::empty(0x200, 0x02, &[]);
     (0..10).for_each(|index| drop(video.push(f64::from(index) / 25.0, vec![0; 400])));
     let listed = main_stream(1.0).without(0.0, 9.0);
-    for (streams, cause) in [(vec![video.clone()], "no audio stream"), (vec![video, listed], "before any came"), (vec![], "no audio")] {
+    for (streams, cause) in
+        [(vec![video.clone()], "no audio stream"), (vec![video, listed], "before any came"), (vec![], "no audio")]
+    {
         let file = Mux::new(streams).file();
         for mode in MODES {
             let error = failure(&format!("{} {mode} ! receivermixbin ! {OUT}", filesrc(&file)));
@@ -247,7 +267,10 @@ fn a_file_cut_anywhere_gives_the_audio_that_was_there() {
 #[test]
 fn mislabelled_aac_plays() {
     for (codec, label) in [(Codec::Adts, 0x11), (Codec::Loas, 0x0F), (Codec::Adts, 0x03)] {
-        let stream = Stream { stream_type: label, ..Stream::unaligned(MAIN_PID, &tones(codec, &MAIN_TONES[..2], 1.0), &[], 500) };
+        let stream = Stream {
+            stream_type: label,
+            ..Stream::unaligned(MAIN_PID, &tones(codec, &MAIN_TONES[..2], 1.0), &[], 500)
+        };
         let pcm = mix(&Mux::new([stream]).file(), "").pcm();
         assert_eq!(pcm.frames(), 48 * 1024, "{codec:?} as {label}");
         assert_left(&pcm, (0.1, 0.9), 1.0, 0.0);

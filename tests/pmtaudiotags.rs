@@ -34,7 +34,8 @@ fn fields_in(tags: &gst::TagList) -> Vec<gst::Structure> {
 #[track_caller]
 fn assert_fields(fields: &gst::StructureRef, expected: &str) {
     for (name, value) in expected.split(',').map(|pair| pair.trim().split_once('=').unwrap()) {
-        let text = |value: &glib::SendValue| value.get::<String>().unwrap_or_else(|_| value.serialize().unwrap().into());
+        let text =
+            |value: &glib::SendValue| value.get::<String>().unwrap_or_else(|_| value.serialize().unwrap().into());
         assert_eq!(fields.value(name).map(text).unwrap_or_default(), value, "{name} in {fields}");
     }
 }
@@ -56,7 +57,8 @@ fn every_field_of_the_mpeg_aac_descriptor_is_reported() {
 
 #[test]
 fn the_mpeg_and_dvb_descriptors_are_reported() {
-    let descriptors = "0504 41424344  0A04 6E617203  5201 2A  1C01 58  2B03 010201  7C03 588047  7F05 06 05 667261  5F04 00000028";
+    let descriptors =
+        "0504 41424344  0A04 6E617203  5201 2A  1C01 58  2B03 010201  7C03 588047  7F05 06 05 667261  5F04 00000028";
     let tags = tags_of(Codec::Adts, &hex(descriptors));
     let fields = fields_in(&tags);
     let expected = [
@@ -90,7 +92,15 @@ fn a_private_tag_counts_only_on_its_codec_and_without_a_private_data_specifier()
 #[test]
 fn an_atsc_ac3_descriptor_cut_at_any_length_gives_the_fields_that_are_there() {
     let body = hex("06 38 0F FF 5F 05 4869 BF 656E67");
-    let ends = [("bsid=6", 1), ("bit_rate_code=14", 2), ("full_svc=1", 3), ("langcod=255", 4), ("mainid=2", 5), ("text=Hi", 8), ("language=eng", 12)];
+    let ends = [
+        ("bsid=6", 1),
+        ("bit_rate_code=14", 2),
+        ("full_svc=1", 3),
+        ("langcod=255", 4),
+        ("mainid=2", 5),
+        ("text=Hi", 8),
+        ("language=eng", 12),
+    ];
     for len in 0..=body.len() {
         let tags = tags_of(Codec::Ac3, &descriptor(0x81, &body[..len]));
         for (field, end) in ends {
@@ -105,7 +115,11 @@ fn an_atsc_ac3_descriptor_cut_at_any_length_gives_the_fields_that_are_there() {
 fn a_pmt_may_span_packets_and_change_only_its_descriptors_and_a_bad_crc_is_ignored() {
     let long = |language| [descriptor(0xF0, &[0; 250]), descriptor(0xF1, &[0; 200]), scte_main(language, 0)].concat();
     let version = |language| [Stream::empty(MAIN_PID, 0x11, &long(language))];
-    let mux = Mux::new([stream(Codec::Loas, &long("eng"))]).programme(1, 0.3, version("ita")).programme(1, 0.6, version("spa"));
+    let mux = Mux::new([stream(Codec::Loas, &long("eng"))]).programme(1, 0.3, version("ita")).programme(
+        1,
+        0.6,
+        version("spa"),
+    );
     let languages = |bytes: &[u8], mode| -> Vec<String> {
         let mut all: Vec<_> = tagged(bytes, mode).tags().iter().filter_map(|tags| tag(tags, "language-code")).collect();
         all.dedup();
@@ -124,8 +138,11 @@ fn a_pmt_may_span_packets_and_change_only_its_descriptors_and_a_bad_crc_is_ignor
 
 #[test]
 fn the_bytes_outrank_the_stream_type() {
-    for (codec, label, format) in [(Codec::Adts, 0x11, "adts"), (Codec::Loas, 0x0F, "loas"), (Codec::Adts, 0x03, "adts")] {
-        let output = tagged(&Mux::new([Stream { stream_type: label, ..stream(codec, &iso_639("eng", 0)) }]).bytes(), "");
+    for (codec, label, format) in
+        [(Codec::Adts, 0x11, "adts"), (Codec::Loas, 0x0F, "loas"), (Codec::Adts, 0x03, "adts")]
+    {
+        let output =
+            tagged(&Mux::new([Stream { stream_type: label, ..stream(codec, &iso_639("eng", 0)) }]).bytes(), "");
         assert_fields(&output.caps(), &format!("mpegversion=4, stream-format={format}"));
     }
 }
@@ -144,7 +161,8 @@ fn stream_info_details_come_from_the_virtual_channel_table() {
 /// there, so it is moved into one.
 #[track_caller]
 fn from_tsduck(tables: &[u8], head: &str, codec: Codec) -> gst::Structure {
-    let payloads: Vec<u8> = tables.chunks(188).flat_map(|packet| packet[4 + usize::from(packet[1] >> 6 & 1)..].to_vec()).collect();
+    let payloads: Vec<u8> =
+        tables.chunks(188).flat_map(|packet| packet[4 + usize::from(packet[1] >> 6 & 1)..].to_vec()).collect();
     let starts = |bytes: &[u8]| format!("{:02X}{:02X} {:02X}", bytes[0], bytes[1], bytes[2]).starts_with(head);
     let at = payloads.windows(3).position(starts).expect("no such descriptor");
     fields_in(&tags_of(codec, &payloads[at..at + 2 + usize::from(payloads[at + 1])])).remove(0)
@@ -154,7 +172,10 @@ fn from_tsduck(tables: &[u8], head: &str, codec: Codec) -> gst::Structure {
 fn the_atsc_descriptors_read_as_tsduck_says() {
     let tables = std::fs::read(sample!("broadcast/tsduck-atsc-tables.ts")).unwrap();
     let expected = [
-        ("8107 41", "sample_rate_code=2, bsid=1, bit_rate_code=3, surround_mode=1, bsmod=2, num_channels=5, full_svc=1, asvcflags=239, text=, error="),
+        (
+            "8107 41",
+            "sample_rate_code=2, bsid=1, bit_rate_code=3, surround_mode=1, bsmod=2, num_channels=5, full_svc=1, asvcflags=239, text=, error=",
+        ),
         (
             "811D 26",
             "sample_rate_code=1, bsid=6, bit_rate_code=16, surround_mode=0, bsmod=1, num_channels=8, full_svc=0, mainid=6, \
@@ -185,7 +206,10 @@ fn the_dvb_audio_descriptors_read_as_tsduck_says() {
         ("7F02 15", "ac4_channel_mode=, ac4_dsi=, error="),
         ("7F09 15", "ac4_dialog_enhancement_enabled=0, ac4_channel_mode=1, ac4_dsi=1235653223"),
         ("7F08 15", "ac4_dsi=, additional_info=789623124546"),
-        ("7F0F 15", "ac4_dialog_enhancement_enabled=1, ac4_channel_mode=2, ac4_dsi=1235653223, additional_info=789623124546"),
+        (
+            "7F0F 15",
+            "ac4_dialog_enhancement_enabled=1, ac4_channel_mode=2, ac4_dsi=1235653223, additional_info=789623124546",
+        ),
         ("7F02 19", "num_preselections=0, error="),
         ("2B03 01", "profile=1, channel_configuration=2, additional_information=138"),
         ("6A01 0", "component_type=, error="),
@@ -196,7 +220,10 @@ fn the_dvb_audio_descriptors_read_as_tsduck_says() {
             "component_type=18, bsid=52, mainid=86, asvc=120, mixinfoexists=1, substream1=154, substream2=188, substream3=222, \
              additional_info=14785236",
         ),
-        ("3F09 08", "mpegh3daProfileLevelIndication=171, interactivityEnabled=0, referenceChannelLayout=52, reserved_bytes=0123456789"),
+        (
+            "3F09 08",
+            "mpegh3daProfileLevelIndication=171, interactivityEnabled=0, referenceChannelLayout=52, reserved_bytes=0123456789",
+        ),
         ("3F04 08", "mpegh3daProfileLevelIndication=1, interactivityEnabled=1, referenceChannelLayout=2"),
         ("3F05 0C", "thisIsMainStream=0, thisStreamID=113, reserved_bytes=012345"),
         ("3F09 0C", "thisIsMainStream=1, thisStreamID=15, numAuxiliaryStreams=11, mae_numGroups=3, error="),

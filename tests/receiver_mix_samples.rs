@@ -27,9 +27,11 @@ pub const LAYER_2: &[Row] = &[((0.05, 0.3), &[-9.0; 2], CENTRED), ((0.3, 11.8), 
 
 /// One stream as FFmpeg decodes it.
 pub fn plain(path: &Path, pid: u16, channels: usize) -> Pcm {
-    let bytes = ffmpeg(&["-v", "error", "-i", path.to_str().unwrap(), "-map", &format!("0:i:{pid}"), "-f", "f32le", "-"]);
+    let bytes =
+        ffmpeg(&["-v", "error", "-i", path.to_str().unwrap(), "-map", &format!("0:i:{pid}"), "-f", "f32le", "-"]);
     let samples: Vec<_> = bytes.as_chunks().0.iter().map(|&sample| f32::from_le_bytes(sample)).collect();
-    let channels = (0..channels).map(|channel| samples.iter().skip(channel).step_by(channels).copied().collect()).collect();
+    let channels =
+        (0..channels).map(|channel| samples.iter().skip(channel).step_by(channels).copied().collect()).collect();
     Pcm { rate: 48_000, positions: Vec::new(), channels }
 }
 
@@ -85,13 +87,21 @@ fn scte_loas_5_1_has_its_stated_levels() {
 
 #[test]
 fn scte_adts_with_frames_that_span_pes_packets_has_its_stated_levels() {
-    let rows: &[Row] = &[((0.3, 3.8), &[0.0; 2], CENTRED), ((4.3, 7.8), &[-9.0; 2], &[0.0, 1.0]), ((8.3, 11.8), &[-9.0; 2], &[1.0, 0.0])];
+    let rows: &[Row] = &[
+        ((0.3, 3.8), &[0.0; 2], CENTRED),
+        ((4.3, 7.8), &[-9.0; 2], &[0.0, 1.0]),
+        ((8.3, 11.8), &[-9.0; 2], &[1.0, 0.0]),
+    ];
     check(&sample!("receiver-mix/scte-adts-stereo-frames-span-pes.ts"), [AAC; 2], true, rows);
 }
 
 #[test]
 fn scte_idle_pid_has_its_stated_levels() {
-    let rows: &[Row] = &[((0.05, 2.8), &[-15.0; 2], CENTRED), ((4.3, 8.8), &[0.0; 2], &[0.0; 2]), ((10.3, 11.8), &[-15.0; 2], CENTRED)];
+    let rows: &[Row] = &[
+        ((0.05, 2.8), &[-15.0; 2], CENTRED),
+        ((4.3, 8.8), &[0.0; 2], &[0.0; 2]),
+        ((10.3, 11.8), &[-15.0; 2], CENTRED),
+    ];
     check(&sample!("receiver-mix/scte-idle-pid.ts"), [AAC; 2], true, rows);
 }
 
@@ -99,7 +109,8 @@ fn scte_idle_pid_has_its_stated_levels() {
 fn scte_empty_pid_plays_the_main_unchanged() {
     let path = sample!("receiver-mix/scte-empty-pid.ts");
     check(&path, [AAC; 2], false, &[((0.05, 11.8), &[0.0; 2], &[0.0; 2])]);
-    let decoded = play(&format!("{} ! tsdemux name=d d.audio_0_{:04x} ! {AAC} ! {OUT}", filesrc(&path), pids(&path)[0].unwrap()));
+    let decoded =
+        play(&format!("{} ! tsdemux name=d d.audio_0_{:04x} ! {AAC} ! {OUT}", filesrc(&path), pids(&path)[0].unwrap()));
     assert!(mix(&path, "").pcm() == decoded.pcm());
 }
 
@@ -155,7 +166,10 @@ fn a_broadcast_mix_marked_qad_is_switched_to_and_not_mixed() {
     let path = sample!("broadcast/eac3-qad-broadcast-mix.ts");
     for (properties, pid) in [("", 0x83u32), ("associated-service=none", 0x82), ("language=qaa", 0x84)] {
         let output = mix(&path, &format!("program-number=257 {properties}"));
-        assert_eq!((services(&output).get("main-pid"), services(&output).has_field("associated-pid")), (Ok(pid), false));
+        assert_eq!(
+            (services(&output).get("main-pid"), services(&output).has_field("associated-pid")),
+            (Ok(pid), false)
+        );
         let source = format!("{} ! tsdemux name=d program-number=257", filesrc(&path));
         let decoded = play(&format!("{source} d.audio_0_{pid:04x} ! eac3serviceparse ! avdec_eac3 ! {OUT}"));
         assert!(output.pcm() == decoded.pcm(), "{properties}");
@@ -165,7 +179,10 @@ fn a_broadcast_mix_marked_qad_is_switched_to_and_not_mixed() {
 #[test]
 fn captures_of_tables_alone_list_their_services() {
     let listed = |path: &Path, number: u32| {
-        let source = format!("{} ! audioservicedemux program-number={number} associated-service=visually-impaired", filesrc(path));
+        let source = format!(
+            "{} ! audioservicedemux program-number={number} associated-service=visually-impaired",
+            filesrc(path)
+        );
         services(&play(&format!("{source} ! audio/mpeg; audio/x-ac3 ! fakesink async=false")))
     };
     let dvb = listed(&sample!("broadcast/dvb-receiver-mix-tables-only.ts"), 259);

@@ -33,7 +33,9 @@ impl Raw {
             buffer.make_mut().set_pts(gst::ClockTime::from_seconds_f64(time(0)));
             buffer
         };
-        let caps = format!("audio/x-raw,format=F32LE,layout=interleaved,rate={rate},channels={channels},channel-mask=(bitmask){mask}");
+        let caps = format!(
+            "audio/x-raw,format=F32LE,layout=interleaved,rate={rate},channels={channels},channel-mask=(bitmask){mask}"
+        );
         Self { caps, buffers: (0..(seconds * f64::from(rate)) as usize / UNIT + 1).map(unit).collect() }
     }
 
@@ -123,17 +125,28 @@ fn the_fade_acts_on_all_channels_and_each_gain_byte_on_its_group() {
 
 #[test]
 fn a_mono_service_is_panned_as_in_table_8_and_at_constant_power_between() {
-    let table_8 = [(0x00, 2, [HALF_POWER; 2]), (0x15, 1, [0.0, 1.0]), (0x4E, 5, [0.0, 1.0]), (0xB2, 4, [1.0, 0.0]), (0xEB, 0, [1.0, 0.0])];
-    let panned = |mask, pan, rest| mix(&Raw::constant(mask, 0.0, 0.5), &voice(0.5).controlled(|_| control(0, pan)), rest);
+    let table_8 = [
+        (0x00, 2, [HALF_POWER; 2]),
+        (0x15, 1, [0.0, 1.0]),
+        (0x4E, 5, [0.0, 1.0]),
+        (0xB2, 4, [1.0, 0.0]),
+        (0xEB, 0, [1.0, 0.0]),
+    ];
+    let panned =
+        |mask, pan, rest| mix(&Raw::constant(mask, 0.0, 0.5), &voice(0.5).controlled(|_| control(0, pan)), rest);
     for (pan, speaker, stereo) in table_8 {
         let surround: Vec<_> = (0..6).map(|channel| f64::from(channel == speaker)).collect();
         assert_gains(&panned(0x3F, pan, ""), |_| DESCRIPTION_TONE, &surround);
         assert_gains(&panned(0x3, pan, ""), |_| DESCRIPTION_TONE, &stereo);
         assert_gains(&panned(0x3F, pan, "! audioconvert ! audio/x-raw,channels=2"), |_| DESCRIPTION_TONE, &stereo);
     }
-    for (mask, pan) in [0, 0x3, 0x7, 0x33, 0x107, 0x3F, 0x13F, 0xC3F, 0xFF].into_iter().flat_map(|mask| [9, 50, 0x80, 200].map(|pan| (mask, pan))) {
+    for (mask, pan) in [0, 0x3, 0x7, 0x33, 0x107, 0x3F, 0x13F, 0xC3F, 0xFF]
+        .into_iter()
+        .flat_map(|mask| [9, 50, 0x80, 200].map(|pan| (mask, pan)))
+    {
         let pcm = panned(mask, pan, "");
-        let gains: Vec<_> = (0..pcm.channels.len()).map(|channel| gain(&pcm, channel, DESCRIPTION_TONE, LATE)).collect();
+        let gains: Vec<_> =
+            (0..pcm.channels.len()).map(|channel| gain(&pcm, channel, DESCRIPTION_TONE, LATE)).collect();
         assert_gain(gains.iter().map(|gain| gain * gain).sum::<f64>().sqrt(), 1.0, 0.02, &format!("{mask:x} {pan}"));
         assert!(gains.iter().filter(|&&gain| gain > 0.001).count() <= 2, "{gains:?}");
     }
@@ -143,7 +156,8 @@ fn a_mono_service_is_panned_as_in_table_8_and_at_constant_power_between() {
 fn each_channel_of_a_larger_service_goes_to_its_own_position_whatever_the_pan() {
     let service = Raw::tones(0x3F, &MAIN_TONES, 0.5).controlled(|_| control(0, 0x15));
     let pcm = mix(&Raw::constant(0xC3F, 0.0, 0.5), &service, "");
-    for (position, hertz) in [FrontLeft, FrontRight, FrontCenter, Lfe1, SideLeft, SideRight].into_iter().zip(MAIN_TONES) {
+    for (position, hertz) in [FrontLeft, FrontRight, FrontCenter, Lfe1, SideLeft, SideRight].into_iter().zip(MAIN_TONES)
+    {
         assert_gain(gain(&pcm, pcm.at(position), hertz, LATE), 1.0, 0.02, &format!("{position:?}"));
     }
     assert!(pcm.channels[pcm.at(RearLeft)].iter().all(|&sample| sample == 0.0));
@@ -174,7 +188,14 @@ fn on_loss_the_service_is_muted_and_the_main_returns_over_a_second_and_so_back()
     for service in [stopped, voice(5.0).controlled(|time| control(50, 0).filter(|_| !lost(time)))] {
         let run = start("");
         let pcm = finish(&run, &Raw::tones(0, &[400.0], 5.0), &service).pcm();
-        for (time, db, heard) in [(0.9, -15.0, 1.0), (1.26, -11.25, 0.0), (1.76, -3.75, 0.0), (2.1, 0.0, 0.0), (3.51, -7.5, 1.0), (4.1, -15.0, 1.0)] {
+        for (time, db, heard) in [
+            (0.9, -15.0, 1.0),
+            (1.26, -11.25, 0.0),
+            (1.76, -3.75, 0.0),
+            (2.1, 0.0, 0.0),
+            (3.51, -7.5, 1.0),
+            (4.1, -15.0, 1.0),
+        ] {
             let span = (time - 0.04, time + 0.04);
             assert_gain(gain(&pcm, 0, 400.0, span), from_db(db), 0.3, &format!("main at {time}"));
             assert_gain(gain(&pcm, 0, DESCRIPTION_TONE, span), heard, 0.02, &format!("service at {time}"));
@@ -188,7 +209,9 @@ fn on_loss_the_service_is_muted_and_the_main_returns_over_a_second_and_so_back()
 #[test]
 fn missing_control_decides_what_becomes_of_a_service_without_control_data() {
     let once = voice(0.5).controlled(|time| control(0, 0).filter(|_| time == 0.0));
-    for (service, policy, heard) in [(&voice(0.5), "auto", 1.0), (&once, "auto", 0.0), (&voice(0.5), "mute", 0.0), (&once, "mix", 1.0)] {
+    for (service, policy, heard) in
+        [(&voice(0.5), "auto", 1.0), (&once, "auto", 0.0), (&voice(0.5), "mute", 0.0), (&once, "mix", 1.0)]
+    {
         let pcm = mix(&Raw::tones(0, &[400.0], 0.5), service, &format!("missing-control={policy}"));
         assert_gains(&pcm, |_| DESCRIPTION_TONE, &[heard]);
         assert_gains(&pcm, |_| 400.0, &[1.0]);
@@ -216,10 +239,13 @@ fn a_property_changes_while_playing_without_a_click() {
     let run = start("");
     run.element("mix").static_pad("src").unwrap().add_probe(gst::PadProbeType::BUFFER, |pad, info| {
         let time = info.buffer().unwrap().pts().unwrap().mseconds();
-        pad.parent().unwrap().set_properties(&[("enabled", &(time < 200)), ("main-gain", &if time < 400 { 0.0 } else { -20.0 })]);
+        pad.parent()
+            .unwrap()
+            .set_properties(&[("enabled", &(time < 200)), ("main-gain", &if time < 400 { 0.0 } else { -20.0 })]);
         gst::PadProbeReturn::Ok
     });
-    let pcm = finish(&run, &Raw::constant(0, 0.5, 0.7), &Raw::constant(0, 0.4, 0.7).controlled(|_| control(0xFF, 0))).pcm();
+    let pcm =
+        finish(&run, &Raw::constant(0, 0.5, 0.7), &Raw::constant(0, 0.4, 0.7).controlled(|_| control(0xFF, 0))).pcm();
     let at = |time: f64| (pcm.channels[0][(time * 48_000.0) as usize] * 1000.0).round();
     assert_eq!([0.1, 0.35, 0.6].map(at), [400.0, 500.0, 50.0]);
     assert!(largest_step(&pcm.channels[0]) < 0.001);
@@ -230,7 +256,10 @@ fn the_inputs_line_up_by_running_time_to_the_sample() {
     let click = |at: f64| move |_, time: f64| f64::from((time * 48_000.0).round() == at) / 2.0;
     let service = Raw::new(0, 48_000, 0.5, click(5000.0)).delayed(gst::ClockTime::SECOND * 777 / 48_000);
     let pcm = mix(&Raw::new(0, 48_000, 0.5, click(5777.0)), &service, "");
-    assert_eq!(pcm.channels[0].iter().enumerate().filter(|(_, sample)| **sample != 0.0).collect::<Vec<_>>(), [(5777, &1.0)]);
+    assert_eq!(
+        pcm.channels[0].iter().enumerate().filter(|(_, sample)| **sample != 0.0).collect::<Vec<_>>(),
+        [(5777, &1.0)]
+    );
 }
 
 #[test]
@@ -246,9 +275,13 @@ fn a_service_at_another_rate_is_resampled_in_step() {
 
 #[test]
 fn alone_the_main_comes_out_bit_for_bit_in_every_format_and_layout() {
-    for (format, layout) in ["F32LE", "S16LE", "S32LE"].into_iter().flat_map(|format| ["interleaved", "non-interleaved"].map(|it| (format, it))) {
+    for (format, layout) in ["F32LE", "S16LE", "S32LE"]
+        .into_iter()
+        .flat_map(|format| ["interleaved", "non-interleaved"].map(|it| (format, it)))
+    {
         let caps = format!("audio/x-raw,format={format},channels=6,channel-mask=(bitmask)0x3f");
-        let source = format!("audiotestsrc wave=white-noise volume=1 num-buffers=9 ! {caps},layout={layout} ! tee name=split");
+        let source =
+            format!("audiotestsrc wave=white-noise volume=1 num-buffers=9 ! {caps},layout={layout} ! tee name=split");
         let back = "audioconvert dithering=none ! audio/x-raw,layout=interleaved";
         let run = Run::new(&format!(
             "{source} ! queue ! mix.main receivermix name=mix ! {caps},layout={layout} ! {back} ! {OUT} split. ! queue ! {back} ! appsink name=plain sync=false wait-on-eos=false"
@@ -256,7 +289,8 @@ fn alone_the_main_comes_out_bit_for_bit_in_every_format_and_layout() {
         let output = run.finish().unwrap();
         let plain = run.element("plain").downcast::<gst_app::AppSink>().unwrap();
         let samples = std::iter::from_fn(|| plain.pull_sample().ok());
-        let expected: Vec<u8> = samples.flat_map(|sample| sample.buffer().unwrap().map_readable().unwrap().to_vec()).collect();
+        let expected: Vec<u8> =
+            samples.flat_map(|sample| sample.buffer().unwrap().map_readable().unwrap().to_vec()).collect();
         assert!(!expected.is_empty() && output.bytes() == expected, "{format} {layout}");
         assert_eq!(output.buffers()[0].pts(), Some(gst::ClockTime::ZERO));
         assert_continuous(&output, 0.001);
@@ -266,7 +300,8 @@ fn alone_the_main_comes_out_bit_for_bit_in_every_format_and_layout() {
 #[test]
 fn the_limiter_looks_ahead_never_clips_and_leaves_the_rest_untouched() {
     let main = Raw::new(0, 48_000, 2.0, |_, time| 0.8 * (TAU * 100.0 * time).sin());
-    let loud = Raw::new(0, 48_000, 2.0, |_, time| 0.8 * (TAU * 100.0 * time).sin() * f64::from((0.5..0.8).contains(&time)));
+    let loud =
+        Raw::new(0, 48_000, 2.0, |_, time| 0.8 * (TAU * 100.0 * time).sin() * f64::from((0.5..0.8).contains(&time)));
     let output = finish(&start(""), &main, &loud);
     let (pcm, plain) = (output.pcm(), main.bytes());
     assert!(pcm.channels[0].iter().all(|sample| sample.abs() <= 1.0));
@@ -279,7 +314,9 @@ fn the_limiter_looks_ahead_never_clips_and_leaves_the_rest_untouched() {
 #[test]
 fn samples_that_are_not_numbers_do_not_poison_the_limiter() {
     let bad = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 1e30];
-    let service = Raw::new(0, 48_000, 2.0, |_, time| bad.get(((time * 48_000.0) as usize).wrapping_sub(5000)).copied().unwrap_or(0.0));
+    let service = Raw::new(0, 48_000, 2.0, |_, time| {
+        bad.get(((time * 48_000.0) as usize).wrapping_sub(5000)).copied().unwrap_or(0.0)
+    });
     let pcm = mix(&Raw::tones(0, &[400.0], 2.0), &service, "");
     assert!(pcm.channels[0].iter().all(|sample| sample.abs() <= 1.0));
     assert_gain(gain(&pcm, 0, 400.0, (1.0, 2.0)), 1.0, 0.01, "afterwards");
@@ -310,7 +347,8 @@ fn the_main_plays_when_the_associated_pad_is_linked_and_never_says_a_word() {
 #[test]
 fn the_output_does_not_depend_on_how_the_inputs_are_interleaved() {
     let main = Raw::tones(3, &MAIN_TONES, 1.0);
-    let service = voice(1.0).controlled(|time| control((time * 200.0) as u8, 0)).without(0.4, 0.6).delayed(3.mseconds());
+    let service =
+        voice(1.0).controlled(|time| control((time * 200.0) as u8, 0)).without(0.4, 0.6).delayed(3.mseconds());
     let expected = finish(&start(""), &main, &service).bytes();
     for seed in 0..5 {
         let (run, mut random) = (start(""), Random(seed));
@@ -330,7 +368,9 @@ fn the_output_does_not_depend_on_how_the_inputs_are_interleaved() {
 fn a_message_is_posted_for_each_change_of_fade_or_state() {
     let service = voice(0.6).controlled(|time| control(if time < 0.3 { 0 } else { 30 }, 0x15));
     let posted = finish(&start("post-messages=true"), &Raw::constant(3, 0.0, 1.0), &service).posted("receiver-mix");
-    let summary = |it: &gst::Structure| (it.get::<String>("state").unwrap(), it.get::<f64>("fade").unwrap(), it.get::<f64>("pan").unwrap());
+    let summary = |it: &gst::Structure| {
+        (it.get::<String>("state").unwrap(), it.get::<f64>("fade").unwrap(), it.get::<f64>("pan").unwrap())
+    };
     let expected = [("mixing".into(), 0.0, 30.0), ("mixing".into(), -9.0, 30.0), ("absent".into(), 0.0, 0.0)];
     assert_eq!(posted.iter().map(summary).collect::<Vec<_>>(), expected);
     assert_eq!(posted[1].get("running-time"), Ok(320.mseconds()));

@@ -57,7 +57,8 @@ fn the_meta_has_the_coded_bytes_as_uint_and_gains_only_in_version_2() {
     let mut off_air = control(7, 8);
     off_air[6] = 0;
     // 0xFF 0xF1 would pass for an ADTS sync word if it were handed over as it is.
-    let sent = [Some(control_with_gains(0xFF, 0xF1, [0x80, 0x7F, 0xFF])), Some(off_air), Some(*b"some other data."), None];
+    let sent =
+        [Some(control_with_gains(0xFF, 0xF1, [0x80, 0x7F, 0xFF])), Some(off_air), Some(*b"some other data."), None];
     stream.packets.iter_mut().zip(sent).for_each(|(pes, data)| pes.private_data = data);
     let output = extract(&Mux::new([stream.clone()]).bytes(), "");
     let fields = |buffer: &gst::Buffer| {
@@ -88,8 +89,12 @@ fn a_pes_header_may_be_split_over_two_packets_anywhere() {
 fn packets_of_192_and_204_bytes_a_start_in_mid_packet_and_repeated_packets_change_nothing() {
     let (stream, expected) = counting(description(2.0, 0));
     let packets: Vec<_> = Mux::new([stream.clone()]).packets().into_iter().map(|(_, packet)| packet).collect();
-    let padded = |before: usize, after: usize| packets.iter().flat_map(move |it| [&vec![0; before], &it[..], &vec![0; after]].concat());
-    let repeats = |(index, packet): (usize, &[u8; 188])| packet.repeat(1 + usize::from(pid_of(packet) == DESCRIPTION_PID && index % 3 == 0));
+    let padded = |before: usize, after: usize| {
+        packets.iter().flat_map(move |it| [&vec![0; before], &it[..], &vec![0; after]].concat())
+    };
+    let repeats = |(index, packet): (usize, &[u8; 188])| {
+        packet.repeat(1 + usize::from(pid_of(packet) == DESCRIPTION_PID && index % 3 == 0))
+    };
     let variants: [Vec<u8>; 4] = [
         padded(4, 0).collect(),
         padded(0, 16).collect(),
@@ -120,7 +125,8 @@ fn the_size_of_the_input_buffers_makes_no_difference() {
 #[test]
 fn input_without_a_programme_gives_an_error_that_names_the_cause() {
     let good = Mux::new([description(2.0, 0)]).packets();
-    let without = |pid: u16| good.iter().filter(|(_, packet)| pid_of(packet) != pid).flat_map(|(_, packet)| *packet).collect();
+    let without =
+        |pid: u16| good.iter().filter(|(_, packet)| pid_of(packet) != pid).flat_map(|(_, packet)| *packet).collect();
     let cases: [(Vec<u8>, _, _); 5] = [
         (Random(1).bytes(100_000), "", "not an MPEG transport stream"),
         (Vec::new(), "", "not an MPEG transport stream"),

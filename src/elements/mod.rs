@@ -2,10 +2,10 @@
 
 mod ascontrolextract;
 mod ascontrolgen;
+mod audioservicecheck;
 mod audioservicedemux;
 mod audioservicemux;
 mod demuxing;
-mod audioservicecheck;
 mod eac3serviceparse;
 mod eac3toac3;
 mod graph;

@@ -32,7 +32,7 @@ pub use equivalent::Equivalent;
 pub use format::{Format, Profile};
 pub use layout::{Height, Layout, Zone};
 pub use metadata::AacMetadata;
-pub use protection::protected;
 pub use program::ProgramConfig;
+pub use protection::protected;
 pub use reader::{AccessUnit, Frame, Header, Reader};
 pub use writer::{Transport, Writer};
