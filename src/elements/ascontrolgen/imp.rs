@@ -78,6 +78,9 @@ impl AsControlGen {
 
     fn set_format(&self, info: gst_audio::AudioInfo) {
         self.drain();
+        if self.obj().control_binding("fade").is_some() {
+            self.settings.lock().unwrap().take_fade_as_set();
+        }
         let stream = Stream::new(info, &self.settings());
         let latency = stream.latency;
         gst::debug!(CAT, imp = self, "looking {latency} ahead");

@@ -144,6 +144,11 @@ impl Settings {
         }
     }
 
+    /// For a controlled fade, which is not set until its first control point.
+    pub fn take_fade_as_set(&mut self) {
+        self.fade.get_or_insert_default();
+    }
+
     fn ducks(&self) -> bool {
         self.mode == Mode::Duck || self.mode == Mode::Auto && self.fade.is_none()
     }

@@ -87,7 +87,11 @@ impl Input {
                 self.drain(transport, &mut batch)?;
                 if self.had_bytes && !self.facts.as_ref().is_some_and(|facts| facts.heard) {
                     let lack = if self.framer.is_some() { "no frame of AAC or MPEG audio" } else { "no timestamps" };
-                    return Err(format!("it has {lack}"));
+                    // One dead stream must not cost a recording its others.
+                    if self.descriptors.is_none() {
+                        return Err(format!("it has {lack}"));
+                    }
+                    batch.damage = Some(format!("the stream has {lack}"));
                 }
             }
             _ => {}
