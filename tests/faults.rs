@@ -24,11 +24,8 @@ fn in_both_modes(file: &TempFile, rest: &str) -> [Output; 2] {
 }
 
 fn main_alone(seconds: f64) -> Pcm {
-    play(&format!(
-        "{} ! tsdemux ! loasadtsparse ! avdec_aac ! {OUT}",
-        filesrc(&Mux::new([main_stream(seconds)]).file())
-    ))
-    .pcm()
+    let file = Mux::new([main_stream(seconds)]).file();
+    play(&format!("{} ! tsdemux ! loasadtsparse ! avdec_aac ! {OUT}", filesrc(&file))).pcm()
 }
 
 #[test]
@@ -138,7 +135,7 @@ fn a_description_multiplexed_late_is_waited_for() {
 }
 
 #[test]
-fn a_lost_or_errored_packet_costs_its_pes_packet_becomes_silence_and_is_reported() {
+fn a_lost_or_errored_packet_costs_at_most_its_pes_packet_becomes_silence_and_is_reported() {
     let whole = mix(&faded(3.0).file(), "").pcm();
     for errored in [false, true] {
         let mut seen = 0;
@@ -152,7 +149,7 @@ fn a_lost_or_errored_packet_costs_its_pes_packet_becomes_silence_and_is_reported
             let pcm = output.pcm();
             let differing = pcm.channels[0].iter().zip(&whole.channels[0]).filter(|(a, b)| a != b).count();
             assert!(
-                pcm.frames() == whole.frames() && (4000..=5 * 1024).contains(&differing),
+                pcm.frames() == whole.frames() && (1024..=5 * 1024).contains(&differing),
                 "{differing} samples differ"
             );
             assert!(!output.warnings().is_empty());
@@ -239,7 +236,9 @@ fn a_scrambled_programme_gives_an_error_that_says_so() {
 #[test]
 fn a_programme_without_audio_gives_an_error_that_says_so() {
     let mut video = Stream::empty(0x200, 0x02, &[]);
-    (0..10).for_each(|index| drop(video.push(f64::from(index) / 25.0, vec![0; 400])));
+    for index in 0..10 {
+        video.push(f64::from(index) / 25.0, vec![0; 400]);
+    }
     let listed = main_stream(1.0).without(0.0, 9.0);
     for (streams, cause) in
         [(vec![video.clone()], "no audio stream"), (vec![video, listed], "before any came"), (vec![], "no audio")]

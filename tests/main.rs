@@ -1,5 +1,6 @@
 //! Tests that run real pipelines: one file for each element or user story.
 
+mod aac_mix;
 mod ascontrolgen;
 mod audioservicecheck;
 mod audioservicemux;
@@ -11,6 +12,9 @@ mod conformance_a53;
 mod conformance_descriptors;
 mod conformance_iso14496;
 mod conformance_scte193;
+mod choosing;
+mod common;
+mod dolby_mix;
 mod eac3serviceparse;
 mod eac3serviceparse_input;
 mod eac3toac3;
@@ -19,7 +23,13 @@ mod loasadtsparse_formats;
 mod loasadtsparse_input;
 mod loasadtsparse_samples;
 mod mpdaudioservices;
+mod live;
+mod loasadtsparse_formats;
+mod loasadtsparse_input;
+mod loasadtsparse_samples;
+mod players;
 mod pmtaudiotags;
+mod preselections;
 mod receiver_mix_samples;
 mod receivermix;
 mod remux;

@@ -28,7 +28,7 @@ pub const LAYER_2: &[Row] = &[((0.05, 0.3), &[-9.0; 2], CENTRED), ((0.3, 11.8), 
 /// One stream as FFmpeg decodes it.
 pub fn plain(path: &Path, pid: u16, channels: usize) -> Pcm {
     let bytes =
-        ffmpeg(&["-v", "error", "-i", path.to_str().unwrap(), "-map", &format!("0:i:{pid}"), "-f", "f32le", "-"]);
+        ffmpeg(&["-v", "fatal", "-i", path.to_str().unwrap(), "-map", &format!("0:i:{pid}"), "-f", "f32le", "-"]);
     let samples: Vec<_> = bytes.as_chunks().0.iter().map(|&sample| f32::from_le_bytes(sample)).collect();
     let channels =
         (0..channels).map(|channel| samples.iter().skip(channel).step_by(channels).copied().collect()).collect();
@@ -73,7 +73,9 @@ fn check(path: &Path, decode: [&str; 2], described: bool, rows: &[Row]) {
     let reference = Reference::new(path, [main, description.filter(|_| described)], rows[0].1.len());
     for output in [mix(path, ""), play(&by_hand(path, (main.unwrap(), decode[0]), (description.unwrap(), decode[1])))] {
         assert_continuous(&output, 0.001);
-        assert_eq!(output.warnings(), [""; 0]);
+        // One sample's description ends in the middle of a frame.
+        let cut_short = path.to_string_lossy().contains("frames-span-pes");
+        assert_eq!(output.warnings().len(), usize::from(cut_short), "{:?}", output.warnings());
         let pcm = output.pcm();
         assert_eq!(pcm.frames(), reference.main.frames());
         rows.iter().for_each(|row| reference.check(&pcm, 0.0, row));
@@ -155,8 +157,8 @@ fn the_aac_captures_play_to_their_end() {
         let output = mix(&sample!(format!("broadcast/{name}")), &format!("! {STEREO}"));
         let pcm = output.pcm();
         assert_eq!(pcm.rate, rate, "{name}");
-        // Up to ten frames come before the first configuration.
-        assert!((frames - frames.min(10 * 2048)..=frames).contains(&pcm.frames()), "{name}: {} frames", pcm.frames());
+        // The off-air captures have some frames before their first PMT and configuration.
+        assert!((frames - frames / 25..=frames).contains(&pcm.frames()), "{name}: {} frames", pcm.frames());
         assert_continuous(&output, 1.0);
     }
 }

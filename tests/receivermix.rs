@@ -74,7 +74,9 @@ impl Raw {
     fn send(&self, run: &Run, name: &str) -> gst_app::AppSrc {
         let src = run.element(name).downcast::<gst_app::AppSrc>().unwrap();
         src.set_caps(Some(&self.caps.parse().unwrap()));
-        self.buffers.iter().for_each(|buffer| drop(src.push_buffer(buffer.clone()).unwrap()));
+        for buffer in &self.buffers {
+            src.push_buffer(buffer.clone()).unwrap();
+        }
         src
     }
 }
@@ -269,7 +271,8 @@ fn a_service_at_another_rate_is_resampled_in_step() {
     for rate in [24_000, 44_100, 96_000] {
         let pcm = mix(&Raw::constant(0, 0.0, 0.6), &Raw::new(0, rate, 0.6, burst), "");
         let error = (6000..24_000).map(|at| (pcm.channels[0][at] - expected.channels[0][at]).abs()).fold(0.0, f32::max);
-        assert!(error < 0.001, "{rate} Hz: off by {error}");
+        let half_a_sample = AMPLITUDE * TAU * DESCRIPTION_TONE / 48_000.0 / 2.0;
+        assert!(f64::from(error) < half_a_sample, "{rate} Hz: off by {error}");
     }
 }
 

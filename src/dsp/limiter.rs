@@ -33,13 +33,11 @@ impl Limiter {
             self.find_ceiling(planes);
         }
         for allowed in &mut self.ceiling[..frames] {
-            self.held_for = if *allowed < 1.0 { 0 } else { self.held_for.saturating_add(1) };
+            let needed = *allowed < (self.gain * 1.01).min(1.0);
+            self.held_for = if needed { 0 } else { self.held_for.saturating_add(1) };
             if self.held_for > self.hold {
                 // Aiming a little above unity makes the release end.
                 self.gain += (1.01 - self.gain) * self.release;
-            } else if *allowed > self.gain * 1.1 {
-                // After one high peak, lower ones must not keep the gain down.
-                self.gain += (*allowed - self.gain) * self.release * f32::from(*allowed < 1.0);
             }
             self.gain = self.gain.min(*allowed);
             *allowed = self.gain;

@@ -71,8 +71,8 @@ impl Branch {
             .event()
             .map(|event| event.type_())
         {
-            Some(gst::EventType::FlushStart | gst::EventType::FlushStop) => gst::PadProbeReturn::Drop,
-            Some(gst::EventType::Eos) if retired.load(Ordering::Relaxed) => gst::PadProbeReturn::Drop,
+            Some(gst::EventType::FlushStart | gst::EventType::FlushStop) => gst::PadProbeReturn::Handled,
+            Some(gst::EventType::Eos) if retired.load(Ordering::Relaxed) => gst::PadProbeReturn::Handled,
             _ => gst::PadProbeReturn::Ok,
         });
         for element in self.elements.iter().rev() {

@@ -13,7 +13,7 @@ use super::plan::{Mode, Plan};
 use super::wiring::Wiring;
 use crate::elements::audioservicedemux::{AudioServiceDemux, Programme};
 use crate::elements::demuxing;
-use crate::elements::plumbing::{DemuxPad, lock};
+use crate::elements::plumbing::{DemuxPad, lock, template};
 use crate::elements::receivermix::{self, ReceiverMix};
 use crate::elements::selection::{AssociatedService, Selection};
 use crate::service::{Codec, Preferences, select};
@@ -156,7 +156,8 @@ impl Hub {
     fn add_inlet(self: &Arc<Self>, demuxed: &gst::Pad) {
         let Some(stream) = DemuxPad::of(demuxed) else { return };
         let (for_buffers, for_events) = (Arc::downgrade(self), Arc::downgrade(self));
-        let pad = gst::Pad::builder(gst::PadDirection::Sink)
+        let any = template("inlet", gst::PadDirection::Sink, gst::PadPresence::Always, &gst::Caps::new_any());
+        let pad = gst::Pad::builder_from_template(&any)
             .chain_function(move |pad, _, buffer| {
                 for_buffers.upgrade().ok_or(gst::FlowError::Flushing)?.buffer(pad, stream, buffer)
             })

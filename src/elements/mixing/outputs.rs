@@ -72,15 +72,17 @@ impl Outputs {
         if covered && self.current.iter().all(|output| stays(&output.purpose)) {
             return;
         }
-        // A player takes a demuxer's pads only as a whole set.
-        let renew = self.mode == Mode::Tracks && shown;
+        // decodebin takes a demuxer's pads only as a whole set, and decodebin3 only one by one.
+        let parent = bin.parent().and_downcast::<gst::Bin>();
+        let streams_aware = parent.is_some_and(|parent| parent.bin_flags().contains(gst::BinFlags::STREAMS_AWARE));
+        let renew = self.mode == Mode::Tracks && shown && !streams_aware;
         let gone: Vec<_> = self.current.extract_if(.., |output| renew || !wanted.contains(&output.purpose)).collect();
         for mut output in gone {
             output.lane.iter_mut().for_each(Lane::drain);
             self.leaving.push(output);
         }
-        if renew {
-            inlets.values_mut().for_each(Inlet::forget);
+        if shown {
+            inlets.values_mut().filter(|_| self.mode == Mode::Tracks).for_each(Inlet::forget);
             self.generation += 1;
         }
         if self.mode == Mode::Tracks {
@@ -145,7 +147,7 @@ impl Outputs {
             return None;
         };
         // Beyond the range of PIDs. decodebin orders its pads by stream id, and plays the first.
-        let number = 0x2000 + self.current.len();
+        let number = 0x2000 + 0x100 * (self.generation as usize % 0xE0) + self.current.len();
         let id = format!("{}/{:08}-mix-{number:x}", model.stream_id().rsplit_once('/')?.0, 0);
         let flags = if self.current.is_empty() { gst::StreamFlags::SELECT } else { gst::StreamFlags::empty() };
         let stream = gst::Stream::new(Some(&id), None, gst::StreamType::AUDIO, flags);

@@ -16,6 +16,8 @@ use crate::syntax::descriptors::Descriptors;
 static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| gst::DebugCategory::new("pmtaudiotags", gst::DebugColorFlags::empty(), Some("PMT audio tags")));
 
+const MAX_HELD: usize = 16;
+
 type Listener = Box<dyn Fn(&Signalling, &Observed) + Send + Sync>;
 
 #[derive(Default)]
@@ -25,6 +27,8 @@ struct State {
     upstream_caps: Option<gst::Caps>,
     upstream_tags: Option<gst::TagList>,
     has_segment: bool,
+    /// The first buffers, until it is known what caps they need.
+    held: Vec<gst::Buffer>,
     /// Something that the tags depend on has changed.
     stale: bool,
     sent_tags: Option<gst::TagList>,
@@ -109,7 +113,18 @@ impl PmtAudioTags {
             let sniff = state.upstream_caps.as_ref().is_some_and(|caps| recognisable_codec(caps).is_some());
             state.observer.buffer(&buffer, sniff);
         });
-        self.src.push(buffer)
+        let mut state = lock(&self.state);
+        state.held.push(buffer);
+        if state.observer.needs_more() && state.held.len() < MAX_HELD {
+            return Ok(gst::FlowSuccess::Ok);
+        }
+        drop(state);
+        self.release()
+    }
+
+    fn release(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let held = std::mem::take(&mut lock(&self.state).held);
+        held.into_iter().try_fold(gst::FlowSuccess::Ok, |_, buffer| self.src.push(buffer))
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -120,6 +135,9 @@ impl PmtAudioTags {
             });
             true
         };
+        if event.is_serialized() && event.type_() != gst::EventType::FlushStop {
+            let _ = self.release();
+        }
         if let Some(signalling) = Signalling::from_event(&event) {
             return changed(&|state| state.signalling = Some(signalling.clone()));
         }
@@ -136,6 +154,7 @@ impl PmtAudioTags {
             gst::EventView::FlushStop(_) => {
                 let mut state = lock(&self.state);
                 state.has_segment = false;
+                state.held.clear();
                 state.observer.flush();
             }
             _ => {}

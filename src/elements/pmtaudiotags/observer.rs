@@ -44,13 +44,18 @@ impl Observer {
         }
     }
 
+    /// The first buffers were too short to tell the format by.
+    pub fn needs_more(&self) -> bool {
+        !self.unrecognised.is_empty()
+    }
+
     pub fn gap(&mut self, time: ClockTime) {
         self.observed.stopped |=
             !self.observed.heard || self.last_time.is_some_and(|last| time.saturating_sub(last) > STOPPED_AFTER);
     }
 
     pub fn flush(&mut self) {
-        self.last_time = None;
+        (self.last_time, self.unrecognised) = Default::default();
     }
 
     fn recognise(&mut self, data: &[u8]) -> bool {

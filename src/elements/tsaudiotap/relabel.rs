@@ -1,7 +1,7 @@
-//! Making `tsdemux` expose the audio streams whose stream_type it does not know.
+//! Making `tsdemux` expose the audio streams that it does not know or cannot read.
 
 use crate::service::Codec;
-use crate::syntax::descriptors::Descriptors;
+use crate::syntax::descriptors::{Descriptors, split};
 use crate::syntax::psi::{PMT_TABLE_ID, Pmt};
 use crate::syntax::ts::{PACKET_LEN, Packet};
 
@@ -25,6 +25,13 @@ impl Relabel {
                 Codec::signalled(stream.stream_type, &Descriptors::read(stream.stream_type, &stream.descriptors));
             if matches!(codec, Some(Codec::MpegH | Codec::DtsUhd)) {
                 stream.stream_type = OPAQUE_AUDIO;
+            }
+            // A/53 Part 6 Table 8.5 prints too great a length, for which tsdemux rejects the whole PMT.
+            if let Some(len) = split(&stream.descriptors).last().map(|(_, body)| body.len())
+                && split(&stream.descriptors).map(|(_, body)| 2 + body.len()).sum::<usize>() == stream.descriptors.len()
+            {
+                let at = stream.descriptors.len() - len - 1;
+                stream.descriptors[at] = len as u8;
             }
         }
         if wanted == *pmt {

@@ -10,6 +10,9 @@ use crate::syntax::descriptors::Descriptors;
 use crate::syntax::tables::Tables;
 use crate::syntax::ts::{PACKET_LEN, Packet, Packetizer, Pid};
 
+/// `tsdemux` reads nothing until it has this many packets from which to tell their size.
+const DEMUXER_LOCK: u32 = 5;
+
 /// The outcome of [`Rewriter::scan`].
 #[derive(Debug, Default)]
 pub struct Pass {
@@ -28,6 +31,8 @@ pub struct Rewriter {
     /// By programme; `None` leaves every PMT as it is.
     relabels: Option<BTreeMap<u16, Relabel>>,
     packetizer: Packetizer,
+    /// How many have been read since the last jump.
+    packets: u32,
     /// By PID: whether to look inside. Nearly all packets are video, and cost only this look-up.
     wanted: Vec<bool>,
 }
@@ -39,6 +44,7 @@ impl Rewriter {
             audio: BTreeMap::new(),
             relabels: relabel.then(BTreeMap::new),
             packetizer: Packetizer::default(),
+            packets: 0,
             wanted: vec![false; Pid::COUNT],
         };
         rewriter.follow_tables();
@@ -48,6 +54,7 @@ impl Rewriter {
     /// The next bytes do not follow on from the last.
     pub fn jump(&mut self) {
         self.packetizer.jump();
+        self.packets = 0;
         self.audio.values_mut().for_each(AudioPid::jump);
     }
 
@@ -61,7 +68,8 @@ impl Rewriter {
                 let patch = self.read(packet, &mut pass);
                 pass.patches.extend(patch.map(|bytes| (offset, bytes)));
             }
-            !(stop_at_change && pass.tables_changed)
+            self.packets = self.packets.saturating_add(1);
+            !(stop_at_change && pass.tables_changed && self.packets >= DEMUXER_LOCK)
         });
         self.packetizer = packetizer;
         pass
@@ -117,7 +125,7 @@ impl Rewriter {
                 format!("The transport stream has no programme {number}. It has {}.", numbers.join(", "))
             }
             _ if self.tables.pmts.keys().any(|&number| wanted.is_none_or(|wanted| wanted == number)) => {
-                "The programme has no audio and no other stream that can be demultiplexed.".into()
+                "The programme has no audio and no other stream that tsdemux can use, or its PMT is malformed.".into()
             }
             _ => "The transport stream ended before the programme's PMT.".into(),
         }
