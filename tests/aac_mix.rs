@@ -52,6 +52,10 @@ fn every_sample_has_each_tone_in_the_right_speaker() {
             () => vec![FrontLeft, FrontRight],
         };
         let mut expected: Vec<_> = coded.iter().enumerate().map(|(k, &position)| (position, tone(k))).collect();
+        if has("7.1-top") {
+            // Here the LFE is coded before the last pair.
+            expected[5..].iter_mut().for_each(|(_, hertz)| *hertz += 200.0);
+        }
         expected.extend((coded.len() > 2).then_some((Lfe1, 60.0)));
         let pcm = mix(&multiplexed(&path), "").pcm();
         assert_eq!((pcm.rate, pcm.channels.len()), (48_000, expected.len()), "{name}");
@@ -185,12 +189,14 @@ fn the_listener_picks_one_channel_of_dual_mono() {
     // Mode 2 of the header is dual channel, which is coded just as stereo is.
     coded.frames.iter_mut().for_each(|frame| frame[3] = frame[3] & 0x3F | 0x80);
     let file = Mux::new([Stream::audio(MAIN_PID, &coded, &[])]).file();
+    let plain = crate::receiver_mix_samples::plain(&file, MAIN_PID, 2);
     for (choice, expected) in
         [("both", [[1.0, 0.0], [0.0, 1.0]]), ("first", [[1.0, 0.0]; 2]), ("second", [[0.0, 1.0]; 2])]
     {
         let pcm = mix(&file, &format!("dual-mono={choice}")).pcm();
         for (channel, tone) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-            assert_gain(gain(&pcm, channel, TONES[tone], (0.1, 0.9)), expected[channel][tone], 0.1, choice);
+            let found = pcm.level(channel, TONES[tone], (0.1, 0.9)) / plain.level(tone, TONES[tone], (0.1, 0.9));
+            assert_gain(found, expected[channel][tone], 0.1, choice);
         }
     }
 }

@@ -9,6 +9,8 @@ use super::decoders;
 use super::inlet::Inlet;
 use super::wiring::Wiring;
 use crate::elements::demuxing::discard;
+use crate::elements::eac3serviceparse::Eac3ServiceParse;
+use crate::elements::receivermix::ReceiverMix;
 use crate::syntax::framing::{Framing, MpegAudioHeader};
 
 pub struct Branch {
@@ -79,6 +81,14 @@ impl Branch {
             element.set_state(gst::State::Paused)?;
         }
         Ok(self.feed.set_active(true)?)
+    }
+
+    /// For 5.1 or fewer channels out, E-AC-3's own 5.1 mix is decoded instead of its 7.1 one
+    /// (ATSC A/53 Part 6 7.2.8.4).
+    pub fn fit_to(&self, mixer: &ReceiverMix) {
+        for parser in self.elements.iter().filter(|element| element.is::<Eac3ServiceParse>()) {
+            parser.set_property("drop-dependent", mixer.output_channels(8) <= 6);
+        }
     }
 
     /// Passes on what the parser and the decoder still hold, without ending the mixer's input.

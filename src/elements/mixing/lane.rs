@@ -108,6 +108,9 @@ impl Lane {
     }
 
     pub fn buffer(&mut self, inlet: &Inlet, buffer: &gst::Buffer) {
+        if self.outlet.pad.check_reconfigure() {
+            self.slots.iter().flat_map(|slot| &slot.branch).for_each(|branch| branch.fit_to(&self.mixer));
+        }
         self.roles_of(inlet).for_each(|role| self.feed(role, inlet, buffer.clone()));
     }
 
@@ -133,7 +136,7 @@ impl Lane {
             let stream_start = self.stream_start.get_or_insert(inlet.stream_start.clone()?).clone();
             let (substream, expendable) = (slot.source?.substream, role == Role::Associated);
             match Branch::new(&self.wiring, inlet, substream, stream_start, self.mixer.pad(role), expendable) {
-                Ok(branch) => slot.branch = Some(branch),
+                Ok(branch) => slot.branch.insert(branch).fit_to(&self.mixer),
                 Err(error) => self.wiring.bin.upgrade()?.post_error_message(error),
             }
         }

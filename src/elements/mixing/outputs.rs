@@ -59,22 +59,22 @@ impl Outputs {
 
     /// Makes the pads that `plan` needs. `new_mixer` gives one with the bin's settings.
     pub fn follow(&mut self, bin: &gst::Bin, plan: &Plan, inlets: &mut Inlets, new_mixer: impl Fn() -> ReceiverMix) {
-        let wanted = plan.purposes(self.mode, inlets);
         let is_track = |purpose: &Purpose| matches!(purpose, Purpose::Track(_));
-        let has = |purpose: &Purpose| self.current.iter().any(|output| output.purpose == *purpose);
-        let shown = self.current.iter().any(|output| output.outlet.pad.parent().is_some());
+        let shown: Vec<_> =
+            self.current.iter().filter(|it| it.outlet.pad.parent().is_some()).map(|it| it.purpose.clone()).collect();
+        let streams_aware = parent_is_streams_aware(bin);
+        let coded: Vec<_> = shown.iter().filter_map(Purpose::coded_audio).filter(|_| streams_aware).collect();
+        let mut wanted = plan.purposes(self.mode, inlets, &coded);
         // Tracks outlive their services, so that a player's choice holds until they return.
-        let mixing =
-            shown && self.current.iter().any(|output| is_track(&output.purpose)) && !wanted.iter().any(is_track);
-        let is_audio = |purpose: &Purpose| matches!(purpose, Purpose::Pass(_, media) if media.is_empty());
-        let stays = |purpose: &Purpose| wanted.contains(purpose) || shown && is_track(purpose);
-        let covered = wanted.iter().all(|purpose| has(purpose) || mixing && is_audio(purpose));
-        if covered && self.current.iter().all(|output| stays(&output.purpose)) {
+        if shown.iter().any(is_track) && !wanted.iter().any(is_track) {
+            wanted.retain(|purpose| purpose.coded_audio().is_none() || shown.contains(purpose));
+        }
+        let lingering: Vec<_> = shown.iter().filter(|&it| is_track(it) && !wanted.contains(it)).cloned().collect();
+        wanted.extend(lingering);
+        if wanted.len() == self.current.len() && self.current.iter().all(|output| wanted.contains(&output.purpose)) {
             return;
         }
-        // decodebin takes a demuxer's pads only as a whole set, and decodebin3 only one by one.
-        let parent = bin.parent().and_downcast::<gst::Bin>();
-        let streams_aware = parent.is_some_and(|parent| parent.bin_flags().contains(gst::BinFlags::STREAMS_AWARE));
+        let shown = !shown.is_empty();
         let renew = self.mode == Mode::Tracks && shown && !streams_aware;
         let gone: Vec<_> = self.current.extract_if(.., |output| renew || !wanted.contains(&output.purpose)).collect();
         for mut output in gone {
@@ -149,7 +149,12 @@ impl Outputs {
         // Beyond the range of PIDs. decodebin orders its pads by stream id, and plays the first.
         let number = 0x2000 + 0x100 * (self.generation as usize % 0xE0) + self.current.len();
         let id = format!("{}/{:08}-mix-{number:x}", model.stream_id().rsplit_once('/')?.0, 0);
-        let flags = if self.current.is_empty() { gst::StreamFlags::SELECT } else { gst::StreamFlags::empty() };
+        let bin_has_audio = self.leaving.is_empty() && bin.src_pads().iter().any(|pad| pad.name().starts_with("audio"));
+        let flags = if self.current.is_empty() && !bin_has_audio {
+            gst::StreamFlags::SELECT
+        } else {
+            gst::StreamFlags::empty()
+        };
         let stream = gst::Stream::new(Some(&id), None, gst::StreamType::AUDIO, flags);
         stream.set_tags(Some(&tags));
         let start = gst::event::StreamStart::builder(&id)
@@ -186,14 +191,18 @@ impl Outputs {
             let _ = bin.add_pad(pad);
         }
         for output in std::mem::take(&mut self.leaving) {
-            output.outlet.pad.push_event(gst::event::Eos::new());
+            for event in announcement.clone().into_iter().chain([gst::event::Eos::new()]) {
+                output.outlet.pad.push_event(event);
+            }
             remove(bin, output);
         }
         if let Some(event) = announcement {
             for output in &self.current {
                 output.outlet.pad.push_event(event.clone());
             }
-            bin.no_more_pads();
+            if !parent_is_streams_aware(bin) {
+                bin.no_more_pads();
+            }
             self.gate.open();
         }
     }
@@ -204,6 +213,13 @@ impl Outputs {
         self.gate.reset();
         self.generation = 0;
     }
+}
+
+/// decodebin takes a demuxer's pads only as a whole set. parsebin and decodebin3 take them one by
+/// one, as long as no set is declared complete and the stream that is playing stays.
+fn parent_is_streams_aware(bin: &gst::Bin) -> bool {
+    let parent = bin.parent().and_downcast::<gst::Bin>();
+    parent.is_some_and(|parent| parent.bin_flags().contains(gst::BinFlags::STREAMS_AWARE))
 }
 
 fn remove(bin: &gst::Bin, Output { outlet, lane, .. }: Output) {

@@ -33,10 +33,19 @@ pub struct Choice {
 /// What a source pad is for. It stays while the PIDs behind a track change.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Purpose {
-    /// A stream as it is, with its media type.
+    /// A stream as it is, with its media type unless it is audio.
     Pass(Pid, String),
     /// A mixed track, by its title.
     Track(String),
+}
+
+impl Purpose {
+    pub fn coded_audio(&self) -> Option<Pid> {
+        match self {
+            Self::Pass(pid, media) if media.is_empty() => Some(*pid),
+            _ => None,
+        }
+    }
 }
 
 pub struct Plan<'a> {
@@ -111,13 +120,19 @@ impl<'a> Plan<'a> {
         tracks
     }
 
-    /// The pads of a bin, apart from the one of [`Mode::Chosen`].
-    pub fn purposes(&self, mode: Mode, inlets: &Inlets) -> Vec<Purpose> {
-        let tracks = if mode == Mode::Tracks { self.tracks() } else { Vec::new() };
+    /// The pads of a bin, apart from the one of [`Mode::Chosen`]. The PIDs in `coded` already pass
+    /// through, and go on doing so in place of their own track.
+    pub fn purposes(&self, mode: Mode, inlets: &Inlets, coded: &[Pid]) -> Vec<Purpose> {
+        let mut tracks = if mode == Mode::Tracks { self.tracks() } else { Vec::new() };
+        let mixes = !tracks.is_empty();
+        let stays_coded = |main: &Service| {
+            main.carrier.substream() == 0 && main.carrier.pid().is_some_and(|pid| coded.contains(&pid))
+        };
+        tracks.retain(|(_, offer)| offer.associated.is_some() || !stays_coded(offer.main));
         let passes = |pid: Pid| {
             let mut here = self.programme.services.iter().filter(|service| service.carrier.pid() == Some(pid));
-            mode == Mode::Tracks
-                && (tracks.is_empty() || here.any(|it| !self.decodes(it) || it.codec.is_next_generation()))
+            let undecoded = here.any(|service| !self.decodes(service) || service.codec.is_next_generation());
+            mode == Mode::Tracks && (!mixes || undecoded || coded.contains(&pid))
         };
         let default = self.chosen().and_then(|chosen| chosen.main.carrier.pid());
         let mut passing: Vec<_> =

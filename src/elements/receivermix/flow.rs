@@ -115,6 +115,12 @@ impl ReceiverMix {
             if state.live() && role == Role::Main || need == Some(Need::Associated) && self.needs_watching(&state) {
                 self.shared.work.notify_one();
             }
+            gst::log!(
+                CAT,
+                imp = self,
+                "{role:?} is known until {:?}; {need:?} is needed",
+                state.timeline.input(role).known_until
+            );
             if state.side(role).flushing {
                 return Err(gst::FlowError::Flushing);
             }
@@ -192,7 +198,10 @@ impl ReceiverMix {
 
     fn perform(&self, step: Step) -> Option<Result<gst::FlowSuccess, gst::FlowError>> {
         match step {
-            Step::Push(buffer) => return Some(self.src.push(buffer)),
+            Step::Push(buffer) => {
+                gst::log!(CAT, imp = self, "pushing {buffer:?}");
+                return Some(self.src.push(buffer));
+            }
             Step::Event(event) => {
                 // A stream that is spliced in repeats these.
                 let repeat = match event.view() {

@@ -41,6 +41,15 @@ impl super::ReceiverMix {
         state.side(role).idle = false;
     }
 
+    /// How many channels the output would have for a main of this many.
+    pub fn output_channels(&self, channels: usize) -> usize {
+        let state = lock(&self.imp().shared.state);
+        let locked = state.timeline.output.as_ref().filter(|_| state.format_locked).map(|output| output.layout);
+        drop(state);
+        let free = || choose_layout(Layout::usual(channels), &self.imp().src.peer_query_caps(None));
+        locked.or_else(free).map_or(channels, |layout| layout.len())
+    }
+
     /// Whether to hold the main for the associated input even while that is unlinked.
     pub fn expect_associated(&self, expected: bool) {
         lock(&self.imp().shared.state).expects_associated = expected;
@@ -135,12 +144,8 @@ impl ReceiverMix {
 
     fn sink_query(&self, role: Role, query: &mut gst::QueryRef) -> bool {
         let wanted = |channels: u32| {
-            let fewer = || {
-                let layout = choose_layout(Layout::usual(channels as usize), &self.src.peer_query_caps(None));
-                layout.is_some_and(|layout| layout.len() < channels as usize) || lock(&self.shared.state).format_locked
-            };
-            let follows = lock(&self.settings).follows_metadata();
-            follows || role == Role::Main && channels > 2 && fewer()
+            let (follows, channels) = (lock(&self.settings).follows_metadata(), channels as usize);
+            follows || role == Role::Main && channels > 2 && self.obj().output_channels(channels) < channels
         };
         // Input buffers never go downstream, so its allocators and its draining are of no concern.
         metadata_demand::answer(query, wanted)
