@@ -28,5 +28,6 @@ mod preselections;
 mod receiver_mix_samples;
 mod receivermix;
 mod remux;
+mod scripts;
 mod stress;
 mod tsaudiotap;

@@ -43,7 +43,7 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
     raise_rank();
     let file = busy_multiplex(8.0).file();
     let (source, aac) = (filesrc(&file), "loasadtsparse ! avdec_aac");
-    let picture = "! video/mpeg ! queue ! fakesink drop-out-of-segment=true";
+    let picture = "! video/mpeg ! queue ! mpegvideoparse ! fakesink drop-out-of-segment=true";
     let pipelines = [
         format!("{source} ! receivermixbin name=mix mix.audio ! queue ! fakesink mix. {picture}"),
         format!("{source} ! queue ! receivermixbin name=mix ! fakesink sync=true"),

@@ -127,21 +127,16 @@ impl AudioServiceDemux {
 
     fn expose(&self, inner: &gst::Pad) -> Result<(), glib::BoolError> {
         let (bin, Some(stream)) = (self.obj(), DemuxPad::of(inner)) else { return Ok(()) };
-        inner.add_probe(
-            gst::PadProbeType::EVENT_DOWNSTREAM | gst::PadProbeType::EVENT_FLUSH,
-            glib::clone!(
-                #[weak(rename_to = this)]
-                self,
-                #[upgrade_or]
-                gst::PadProbeReturn::Remove,
-                move |_, info| {
-                    if let Some(gst::PadProbeData::Event(event)) = &mut info.data {
-                        this.amend(event, stream);
-                    }
-                    gst::PadProbeReturn::Ok
-                }
-            ),
-        );
+        let this = self.downgrade();
+        let watched = gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_BOTH | gst::PadProbeType::EVENT_FLUSH;
+        inner.add_probe(watched, move |_, info| {
+            match (this.upgrade(), &mut info.data) {
+                (Some(this), Some(gst::PadProbeData::Event(event))) => this.amend(event, stream),
+                (Some(this), _) => this.send_owed_segment(),
+                (None, _) => {}
+            }
+            gst::PadProbeReturn::Ok
+        });
         let filters = if stream.audio { self.audio_filters(stream) } else { Vec::new() };
         let mut src = inner.clone();
         for filter in &filters {
@@ -193,6 +188,7 @@ impl AudioServiceDemux {
         match event.view() {
             gst::EventView::Segment(_) => *event = state.segments.steady(event, stream.generation),
             gst::EventView::FlushStop(_) => state.segments.flush(),
+            gst::EventView::Seek(seek) => state.segments.seek(seek),
             gst::EventView::StreamStart(start) if stream.audio && state.default_pid == Some(stream.pid) => {
                 *event = gst::event::StreamStart::builder(start.stream_id())
                     .flags(start.stream_flags() | gst::StreamFlags::SELECT)
@@ -202,6 +198,16 @@ impl AudioServiceDemux {
                     .build();
             }
             _ => {}
+        }
+    }
+
+    fn send_owed_segment(&self) {
+        let mut state = lock(&self.state);
+        let Some(segment) = state.segments.owed() else { return };
+        let pads: Vec<_> = state.exposed.iter().map(|exposed| exposed.inner.clone()).collect();
+        drop(state);
+        for pad in pads {
+            pad.push_event(segment.clone());
         }
     }
 

@@ -1,7 +1,8 @@
-//! Keeping running time steady when `tsdemux` replaces its pads.
+//! Mending two faults in the segments of `tsdemux`.
 //!
-//! For the new pads it makes a segment from the first timestamps that it happens to see, which
-//! shifts every stream by a fraction of a second although the timestamps themselves run on.
+//! When it replaces its pads it makes a segment from the first timestamps that it happens to see, which
+//! shifts every stream by a fraction of a second although the timestamps themselves run on. And
+//! in push mode, a seek's segment can slip out just before the seek's flush, and is then lost.
 
 use gst::ClockTime;
 
@@ -12,15 +13,32 @@ const MAX_SHIFT: ClockTime = ClockTime::from_seconds(5);
 pub struct Segments {
     /// The segment in force and the generation of pads that it was made for.
     current: Option<(gst::Event, u8)>,
+    /// The segment that the last seek asked for, and whether its flush has come with none since.
+    sought: Option<gst::Event>,
+    flushed: bool,
 }
 
 impl Segments {
     pub fn flush(&mut self) {
-        self.current = None;
+        (self.current, self.flushed) = (None, true);
+    }
+
+    pub fn seek(&mut self, seek: &gst::event::Seek) {
+        let (rate, flags, start_type, start, stop_type, stop) = seek.get();
+        let mut segment = gst::FormattedSegment::<ClockTime>::new().upcast();
+        let done = (start.format() == gst::Format::Time)
+            .then(|| segment.do_seek(rate, flags, start_type, start, stop_type, stop));
+        self.sought = done.flatten().map(|_| gst::event::Segment::builder(&segment).seqnum(seek.seqnum()).build());
+    }
+
+    /// The segment to send before a buffer, if the demuxer has sent none since the flush.
+    pub fn owed(&mut self) -> Option<gst::Event> {
+        std::mem::take(&mut self.flushed).then(|| self.sought.take())?
     }
 
     /// The event to send in place of the segment `event`.
     pub fn steady(&mut self, event: &gst::Event, generation: u8) -> gst::Event {
+        self.flushed = false;
         match &self.current {
             Some((old, made_for)) if *made_for != generation && continues(old, event) == Some(true) => old.clone(),
             _ => self.current.insert((event.clone(), generation)).0.clone(),

@@ -63,7 +63,7 @@ impl Hub {
         Arc::new(Self {
             mode,
             demux: glib::Object::builder().property("associated-service", service).build(),
-            mixer: glib::Object::new(),
+            mixer: glib::Object::builder().property("name", "mixer").build(),
             selection: Mutex::new(Selection::new(service)),
             programme: Mutex::default(),
             stale: AtomicBool::new(false),

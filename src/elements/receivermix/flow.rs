@@ -106,7 +106,7 @@ impl ReceiverMix {
     pub(super) fn arrived<'a>(&'a self, mut state: Guard<'a>, role: Role) -> Result<gst::FlowSuccess, gst::FlowError> {
         state.progress += 1;
         state.side(role).thread = Some(thread::current().id());
-        let mut quiet = (state.progress, Instant::now());
+        let mut quiet = None;
         loop {
             let mut need = None;
             if !state.live() {
@@ -136,12 +136,11 @@ impl ReceiverMix {
                 state.timeline.associated.pop();
                 continue;
             }
-            if quiet.0 != state.progress || need.is_none() {
-                quiet = (state.progress, Instant::now());
-            }
+            quiet.take_if(|&mut (progress, _)| progress != state.progress || need.is_none());
+            let (_, since) = *quiet.get_or_insert((state.progress, Instant::now()));
             // Only a source that feeds both inputs can be starved by holding up the associated one.
             let may_give_up = role == Role::Main || state.sides[0].group == state.sides[1].group;
-            if need.is_some() && may_give_up && (alone || quiet.1.elapsed() >= PATIENCE) && !state.side(other).idle {
+            if need.is_some() && may_give_up && (alone || since.elapsed() >= PATIENCE) && !state.side(other).idle {
                 gst::debug!(CAT, imp = self, "going on without the {other:?} input");
                 state.side(other).idle = true;
             } else {

@@ -27,22 +27,20 @@ pub struct Stats {
 }
 
 impl Stats {
-    /// Counts frames of output. Returns the `receiver-mix` message if they differ from the last.
-    pub fn count(
-        &mut self,
-        frames: usize,
-        heard: Heard,
-        steering: Option<Steering>,
-        at: ClockTime,
-    ) -> Option<gst::Structure> {
+    /// Counts frames of output. Returns whether their state, fade or pan differs from the last.
+    pub fn count(&mut self, frames: usize, heard: Heard, steering: Option<Steering>) -> bool {
         let signalled = steering.map(|steering| (steering.fade, steering.pan[0]));
         self.frames += frames as u64;
         self.mixed_frames += frames as u64 * u64::from(heard == Heard::Mixing);
         self.controlled_frames += frames as u64 * u64::from(heard != Heard::Absent && signalled.is_some());
         let last = self.last.replace((heard, signalled));
         self.losses += u64::from(signalled.is_none() && matches!(last, Some((_, Some(_)))));
-        (self.last != last)
-            .then(|| self.describe("receiver-mix", signalled.unwrap_or_default()).field("running-time", at).build())
+        self.last != last
+    }
+
+    pub fn message(&self, running_time: ClockTime) -> gst::Structure {
+        let signalled = self.last.and_then(|(_, signalled)| signalled).unwrap_or_default();
+        self.describe("receiver-mix", signalled).field("running-time", running_time).build()
     }
 
     /// The `stats` property, given the fade and pan in force.

@@ -289,9 +289,10 @@ impl Timeline {
             (true, false) => Heard::Muted,
             (true, true) => Heard::Mixing,
         };
-        let running_time = running_time_of(now, &self.segment).positive().unwrap_or_default();
-        let news = self.stats.count(frames, heard, steering, running_time).filter(|_| settings.post_messages);
-        self.outbox.extend(news.map(Step::Post));
+        if self.stats.count(frames, heard, steering) && settings.post_messages {
+            let running_time = running_time_of(now, &self.segment).positive().unwrap_or_default();
+            self.outbox.push_back(Step::Post(self.stats.message(running_time)));
+        }
         self.running = present;
         if let Some(chunk) = &mut associated {
             self.opening = Opening::Over;

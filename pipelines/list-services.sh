@@ -1,0 +1,8 @@
+#!/bin/bash
+# Lists the audio services of a transport stream or a DASH manifest, as a table or as JSON.
+#   list-services.sh [--json] FILE [PROPERTY=VALUE]...
+# The properties choose as they do on audioservicedemux, such as program-number=2 or language=de.
+# shellcheck source=pipelines/common.sh
+. "$(dirname "$0")/common.sh"
+
+exec /usr/bin/python3 -B "$root/pipelines/lib/list_services.py" "$@"
