@@ -14,6 +14,6 @@ read -ra video_sink <<<"${VIDEO_SINK:-autovideosink}"
 # Broadcast video is sent up to seconds ahead of its audio, which a default queue cannot hold.
 gst-launch-1.0 -q filesrc location="$(quoted "$1")" ! receivermixbin name=mix "${@:2}" \
   mix.audio ! queue ! audioconvert ! audioresample ! "${audio_sink[@]}" \
-  mix. ! "video/mpeg; video/x-h264; video/x-h265" \
+  mix. ! "video/mpeg;video/x-h264;video/x-h265" \
   ! queue max-size-time=5000000000 max-size-buffers=0 max-size-bytes=0 \
   ! decodebin ! videoconvert ! "${video_sink[@]}"

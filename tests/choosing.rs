@@ -83,6 +83,22 @@ fn the_main_stands_in_for_a_broadcast_mix_that_is_not_being_sent() {
 }
 
 #[test]
+fn a_main_that_is_listed_first_and_never_sent_gives_way() {
+    assert_eq!(heard(&Mux::new([Stream::empty(0x103, 3, &[]), track(0, &[])]), ""), [0]);
+}
+
+#[test]
+fn audio_of_a_codec_without_a_decoder_gives_way() {
+    let mut lpcm = Stream::empty(0x103, 0x06, &descriptor(0x05, b"BSSD"));
+    lpcm.push(0.0, vec![0; 100]);
+    let file = Mux::new([lpcm, track(0, &[])]).file();
+    let mut launch = with_plugin("gst-launch-1.0");
+    launch.env("GST_PLUGIN_FEATURE_RANK", "avdec_s302m:0").arg("-m").args(through_bin(&file, "").split_whitespace());
+    let result = launch.output().unwrap();
+    assert!(result.status.success() && String::from_utf8_lossy(&result.stdout).contains("main-pid=(uint)256"));
+}
+
+#[test]
 fn languages_are_tried_in_order_in_any_spelling_and_outrank_the_description() {
     let described = steered(track(3, &supplementary(0, 1, "eng")));
     let mux =

@@ -171,6 +171,19 @@ fn a_jump_of_the_clock_gives_no_long_silence_and_keeps_the_mix() {
 }
 
 #[test]
+fn one_bad_timestamp_in_the_description_costs_only_its_own_packet() {
+    let mut mux = faded(4.0);
+    // Sent in its place, and stamped 5.8 s later.
+    let mut bad = mux.programmes[0].streams[1].clone();
+    bad.packets = vec![mux.programmes[0].streams[1].packets.remove(12)];
+    (bad.packets[0].time, bad.lead) = (bad.packets[0].time + 5.8, 5.9);
+    mux = mux.programme(1, f64::MAX, [bad]);
+    let pcm = mix(&mux.file(), "").pcm();
+    assert_eq!(pcm.frames(), main_alone(4.0).frames());
+    assert_left(&pcm, (1.4, 3.9), FADED, HALF_POWER);
+}
+
+#[test]
 fn a_description_at_another_rate_is_mixed() {
     let coded = encode(Codec::Loas, &tone_expressions(&[DESCRIPTION_TONE]), 32_000, 2.0, &[]);
     let voice =
@@ -206,6 +219,13 @@ fn a_main_may_change_layout_rate_or_codec_while_the_fade_holds() {
             assert_left(part, (0.07, 0.3), FADED, if part.channels.len() == 2 { HALF_POWER } else { 0.0 });
         }
     }
+}
+
+#[test]
+fn a_queue_downstream_is_not_taken_for_a_refusal_to_change() {
+    let (file, _) = advert_break(Codec::Loas, 6, 48_000);
+    let expected = mix(&file, "").bytes().len();
+    (0..20).for_each(|_| assert_eq!(mix(&file, "! queue ! audioconvert ! audioresample").bytes().len(), expected));
 }
 
 #[test]

@@ -208,6 +208,21 @@ fn a_stream_without_an_associated_service_comes_out_as_from_tsdemux() {
 }
 
 #[test]
+fn subtitles_pass_in_sync_and_their_silence_holds_nothing_up() {
+    let mut subtitles = Stream::empty(0x120, 0x06, &crate::common::hex("5908 656E67 10 0001 0001"));
+    subtitles.push(3.0, vec![0x20, 0, 0x0F, 0x80, 0, 1, 0, 0, 0xFF]);
+    let file = Mux::new([main_stream(4.0), stepping(4.0), video(4.0), subtitles.clone()]).file();
+    let times = ["tsdemux", "receivermixbin", "receivermixdemux"].map(|demuxer| {
+        let others = "d. ! audio/x-raw; audio/mpeg ! queue ! fakesink d. ! video/mpeg ! queue ! fakesink";
+        let output =
+            play(&format!("{} ! {demuxer} name=d {others} d. ! subpicture/x-dvb ! queue ! {OUT}", filesrc(&file)));
+        assert_eq!(output.bytes(), subtitles.packets[0].payload, "{demuxer}");
+        stream_time(&output.samples[0])
+    });
+    assert_eq!(times, [times[0]; 3]);
+}
+
+#[test]
 fn a_description_that_a_later_pmt_adds_becomes_a_track_and_the_programme_plays_on() {
     let listed = |stream: Stream| stream.without(0.0, 9.0);
     let mux = Mux::new([main_stream(5.0), video(5.0)])
@@ -269,10 +284,12 @@ fn after_a_seek_into_a_fade_the_first_sample_has_the_right_gain() {
 
 #[test]
 fn the_duration_is_known_and_a_pipeline_plays_the_same_again_after_null() {
-    let file = Mux::new([main_stream(3.0), stepping(3.0)]).file();
+    let file = Mux::new([main_stream(3.0), stepping(3.0), video(3.0)]).file();
     let run = Run::new(&through_bin(&file, ""));
     run.preroll();
-    assert!((run.pipeline.query_duration::<gst::ClockTime>().unwrap().seconds_f64() - 3.1).abs() < 0.3);
+    assert!((run.pipeline.query_duration::<gst::ClockTime>().unwrap().seconds_f64() - 3.6).abs() < 0.3);
+    run.pipeline.set_state(gst::State::Null).unwrap();
+    *run.output.lock().unwrap() = Default::default();
     let first = run.finish().unwrap();
     run.pipeline.set_state(gst::State::Null).unwrap();
     let again = run.finish().unwrap();

@@ -137,8 +137,11 @@ fn the_committed_interface_is_that_of_the_build() {
             let values = glib::EnumClass::with_type(spec.value_type());
             let nicks =
                 values.map(|class| class.values().iter().map(|value| value.nick()).collect::<Vec<_>>().join("|"));
+            let serialisable = !spec.value_type().is_a(glib::Type::BOXED);
             let default = glib::EnumValue::from_value(spec.default_value()).map(|(_, value)| value.nick().into());
-            let default = default.or(spec.default_value().serialize().ok()).unwrap_or("NULL".into());
+            let default = default
+                .or_else(|| serialisable.then(|| spec.default_value().serialize().ok())?)
+                .unwrap_or("NULL".into());
             writeln!(text, "  {}: {} = {default}", spec.name(), nicks.unwrap_or(spec.value_type().name().into()))
                 .unwrap();
         }

@@ -36,8 +36,13 @@ pub fn peer_element(src: &gst::Pad) -> Option<gst::Element> {
 /// Whether an element downstream of `src` has turned down the caps just sent. Pushing the event
 /// does not tell, and a converter in between hides it until the next buffer fails.
 pub fn caps_refused(src: &gst::Pad) -> bool {
-    let links = std::iter::successors(Some(src.clone()), |pad| pad.peer()?.iterate_internal_links().next().ok()?);
-    links
-        .take(32)
-        .any(|pad| pad.peer().and_then(|peer| peer.current_caps()).is_some_and(|caps| Some(caps) != pad.current_caps()))
+    // Beyond a queue the caps are still on their way.
+    let next = |pad: &gst::Pad| {
+        let next = pad.peer()?.iterate_internal_links().next().ok()??;
+        (next.task_state() == gst::TaskState::Stopped).then_some(next)
+    };
+    let differs = |pad: gst::Pad| {
+        pad.peer().and_then(|peer| peer.current_caps()).is_some_and(|caps| Some(caps) != pad.current_caps())
+    };
+    std::iter::successors(Some(src.clone()), next).take(32).any(differs)
 }

@@ -38,6 +38,7 @@ pub fn select<'a>(
         (
             !offer.services().all(&decodable),
             !ordinary && (!asked_for || offer.main.idle && offer.associated.is_none()),
+            offer.main.idle,
             wanted.languages.iter().position(|other| Some(other) == language).unwrap_or(usize::MAX),
             !asked_for,
             language != default_language,

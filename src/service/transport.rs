@@ -39,6 +39,8 @@ pub fn services(pmt: &Pmt, observed: &BTreeMap<Pid, Observed>) -> Vec<Service> {
         let mut first = Service::new(Carrier::Stream { pid: stream.pid, substream: 0 }, codec);
         first.idle = seen.stopped && others().any(|other| other.heard && !other.stopped);
         describe(&mut first, descriptors, seen, others().any(|other| !other.control_data));
+        // A main that has been heard is only interrupted, and another language is no stand-in.
+        first.idle &= !(first.kind.is_main() && seen.heard);
         first.receiver_mix |= stream.stream_type == 0x2E || descriptors.dts_uhd_stream_index > Some(0);
 
         let further: Vec<_> = (1..8).filter_map(|id| substream(&first, id, descriptors, seen)).collect();

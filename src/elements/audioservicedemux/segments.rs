@@ -52,6 +52,10 @@ fn continues(old: &gst::Event, new: &gst::Event) -> Option<bool> {
         _ => None,
     };
     let (old, new) = (segment(old)?, segment(new)?);
+    // From 1.26.3, a programme with subtitles gets its segment before any timestamp is known.
+    if new.start()?.is_zero() && !new.base()?.is_zero() {
+        return Some(true);
+    }
     let (by_old, by_new) = (old.to_running_time(new.start()?)?, new.base()?);
     Some(old.base()? == by_new || by_old.max(by_new) - by_old.min(by_new) < MAX_SHIFT)
 }

@@ -26,8 +26,8 @@ fn parsed_caps(caps: &gst::Caps, layer: u8) -> gst::Caps {
     }
 }
 
-pub fn is_decodable(codec: Codec) -> bool {
-    caps_of(codec).is_none_or(|caps| best(gst::ElementFactoryType::DECODER, &parsed_caps(&caps, 2)).is_some())
+pub fn is_decodable(caps: &gst::Caps) -> bool {
+    best(gst::ElementFactoryType::DECODER, &parsed_caps(caps, 2)).is_some()
 }
 
 /// Says which decoder is missing, and where to get it.

@@ -207,7 +207,7 @@ impl Hub {
         }
         let wanted = lock(&self.selection).preferences.clone();
         let asked = streaming.preferences.replace(wanted.clone()).is_none_or(|before| before != wanted);
-        let plan = Plan::new(&programme, &wanted);
+        let plan = Plan::new(&programme, &wanted, &streaming.inlets);
         demuxing::post(&bin, demuxing::if_new(&mut streaming.posted, programme.message(plan.chosen())));
         if self.mode == Mode::Chosen {
             self.check_playable(&bin, streaming, &programme, &plan, &wanted);
@@ -282,14 +282,13 @@ impl Hub {
         if inlet.pad == *pad && std::mem::take(&mut inlet.resumed) {
             buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT);
         }
-        let mut flows = Vec::new();
         if stream.audio {
             inlet.remember(&buffer);
-            streaming.for_lanes(|lane, inlets| {
-                lane.buffer(&inlets[&stream.pid], &buffer);
-                flows.push(lane.flow);
-            });
+            streaming.for_lanes(|lane, inlets| lane.buffer(&inlets[&stream.pid], &buffer));
         }
+        // The mix answers for unlinked streams too: on reuse, tsdemux stops at the first not-linked.
+        let mut flows = Vec::new();
+        streaming.for_lanes(|lane, _| flows.push(lane.flow));
         flows.extend(streaming.outputs.passing(stream.pid).map(|outlet| outlet.push(buffer)));
         self.show_when_ready(streaming, false);
         // As a flow combiner has it: a failure first, then any success, then the end.
@@ -331,6 +330,10 @@ impl Hub {
                 if std::mem::replace(&mut inlet.caps, caps.caps_owned()) != inlet.caps {
                     inlet.forget();
                 }
+                false
+            }
+            View::Gap(_) if !stream.audio => {
+                inlet.gap = Some(event.clone());
                 false
             }
             View::Eos(_) => {

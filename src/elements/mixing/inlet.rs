@@ -21,6 +21,8 @@ pub struct Inlet {
     pub caps: gst::Caps,
     pub stream_start: Option<gst::Event>,
     pub ended: bool,
+    /// The gap with which the demuxer prerolls a sparse stream, before it has an outlet.
+    pub gap: Option<gst::Event>,
     /// The pad is new, but the stream runs on.
     pub resumed: bool,
     /// The latest coded audio, with which a newly chosen service starts at once.
@@ -39,6 +41,7 @@ impl Inlet {
             caps: demuxed.current_caps().unwrap_or_else(gst::Caps::new_any),
             stream_start: demuxed.sticky_event::<gst::event::StreamStart>(0).map(Into::into),
             ended: false,
+            gap: None,
             resumed,
             history,
             history_bytes,

@@ -7,7 +7,7 @@ use gst::prelude::*;
 use super::inlet::Inlet;
 use super::lane::{Inlets, Lane};
 use super::outlet::{Gate, Outlet};
-use super::plan::{Mode, Plan, Purpose};
+use super::plan::{MAX_TRACKS, Mode, Plan, Purpose};
 use super::wiring::Wiring;
 use crate::elements::demuxing::{discard, pad_like};
 use crate::elements::plumbing::lock;
@@ -70,7 +70,8 @@ impl Outputs {
             wanted.retain(|purpose| purpose.coded_audio().is_none() || shown.contains(purpose));
         }
         let lingering: Vec<_> = shown.iter().filter(|&it| is_track(it) && !wanted.contains(it)).cloned().collect();
-        wanted.extend(lingering);
+        let room = MAX_TRACKS.saturating_sub(wanted.iter().filter(|it| is_track(it)).count());
+        wanted.extend(lingering.into_iter().take(room));
         if wanted.len() == self.current.len() && self.current.iter().all(|output| wanted.contains(&output.purpose)) {
             return;
         }
@@ -85,9 +86,7 @@ impl Outputs {
             inlets.values_mut().filter(|_| self.mode == Mode::Tracks).for_each(Inlet::forget);
             self.generation += 1;
         }
-        if self.mode == Mode::Tracks {
-            self.gate.close();
-        }
+        self.gate.close();
         let mut kept = std::mem::take(&mut self.current);
         for purpose in wanted {
             let old = kept.iter().position(|output| output.purpose == purpose).map(|index| kept.remove(index));
@@ -120,6 +119,7 @@ impl Outputs {
         {
             outlet.push_event(event);
         }
+        inlet.gap.clone().map(|gap| outlet.push_event(gap));
         for buffer in &inlet.history {
             let _ = outlet.push(buffer.clone());
         }
@@ -203,8 +203,8 @@ impl Outputs {
             if !parent_is_streams_aware(bin) {
                 bin.no_more_pads();
             }
-            self.gate.open();
         }
+        self.gate.open();
     }
 
     pub fn reset(&mut self, bin: &gst::Bin) {

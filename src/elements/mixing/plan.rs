@@ -3,12 +3,13 @@
 use super::decoders::is_decodable;
 use super::lane::Inlets;
 use crate::elements::audioservicedemux::Programme;
-use crate::service::{Codec, Preferences, Presentation, Service, ServiceType, presentations, select};
+use crate::elements::pmtaudiotags::stream_tags::caps_of;
+use crate::service::{Preferences, Presentation, Service, ServiceType, presentations, select};
 use crate::syntax::ts::Pid;
 use crate::tags;
 
 /// More than a menu can show. Each track costs a decoder.
-const MAX_TRACKS: usize = 16;
+pub const MAX_TRACKS: usize = 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
@@ -51,20 +52,22 @@ impl Purpose {
 pub struct Plan<'a> {
     programme: &'a Programme,
     wanted: &'a Preferences,
-    /// The programme's codecs that no installed element decodes.
-    pub undecodable: Vec<Codec>,
+    /// The streams that no installed element decodes.
+    undecodable: Vec<Pid>,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(programme: &'a Programme, wanted: &'a Preferences) -> Self {
-        let mut undecodable: Vec<_> = programme.services.iter().map(|service| service.codec).collect();
-        undecodable.dedup();
-        undecodable.retain(|&codec| !is_decodable(codec));
-        Self { programme, wanted, undecodable }
+    pub fn new(programme: &'a Programme, wanted: &'a Preferences, inlets: &Inlets) -> Self {
+        let decodable = |service: &Service| {
+            let own = || Some(inlets.get(&service.carrier.pid()?)?.caps.clone());
+            caps_of(service.codec).or_else(own).is_some_and(|caps| is_decodable(&caps))
+        };
+        let undecodable = programme.services.iter().filter(|service| !decodable(service));
+        Self { programme, wanted, undecodable: undecodable.filter_map(|service| service.carrier.pid()).collect() }
     }
 
     pub fn decodes(&self, service: &Service) -> bool {
-        !self.undecodable.contains(&service.codec)
+        service.carrier.pid().is_some_and(|pid| !self.undecodable.contains(&pid))
     }
 
     fn select(&self, wanted: &Preferences) -> Option<Presentation<'a>> {

@@ -177,6 +177,14 @@ impl Input {
         let chunk = chunk.fill(buffer, info).ok_or(gst::FlowError::Error)?;
         self.next_time = bounded((time + duration_of(chunk.frames as i64, chunk.rate)).into());
         self.known_until = Some(self.next_time);
+        // Audio with a timestamp far in the future would block all that follows it.
+        while role == Role::Associated
+            && let Some((Item::Audio(ahead), weight)) = self.queue.back()
+            && ahead.time > time + SECOND
+        {
+            self.backlog -= weight;
+            self.queue.pop_back();
+        }
         if chunk.frames > 0 {
             self.push(Item::Audio(Box::new(chunk)));
         }
@@ -220,11 +228,5 @@ impl Input {
             Resampler::convert(&mut self.resampler, chunk, rate);
         }
         Some(chunk)
-    }
-
-    /// The time of the audio that arrived last.
-    pub fn newest(&self) -> Option<Time> {
-        let Some((Item::Audio(chunk), _)) = self.queue.back() else { return None };
-        Some(chunk.time)
     }
 }

@@ -319,7 +319,7 @@ impl Timeline {
             self.opening = Opening::Until(now + window);
         }
         loop {
-            let (newest, ended, known) = (self.associated.newest(), self.associated.ended, self.associated.known_until);
+            let (ended, known) = (self.associated.ended, self.associated.known_until);
             let Some(chunk) = self.associated.head(rate) else {
                 let mut needed = now + duration_of(frames as i64, rate) + LIVE_TOLERANCE;
                 if let Opening::Until(end) = self.opening {
@@ -332,11 +332,9 @@ impl Timeline {
                 ahead = 0;
             }
             let late = chunk.left().min(usize::try_from(-ahead).unwrap_or(0));
-            // Audio from before a step back in time would block all that follows it.
-            let stranded = chunk.time - now > MAX_FILL && newest < Some(chunk.time);
             self.stats.late_frames += late as u64;
             chunk.used += late;
-            if chunk.left() == 0 || stranded {
+            if chunk.left() == 0 {
                 self.associated.pop();
                 continue;
             }

@@ -31,6 +31,8 @@ struct AudioPad {
     /// The time of its last buffer or heartbeat.
     reached: Option<ClockTime>,
     lag: ClockTime,
+    /// Its last buffer was far ahead of all others.
+    leapt: bool,
 }
 
 /// Something to push once the lock has been released.
@@ -61,7 +63,16 @@ impl AudioPads {
         let before = self.pads.iter().find(|other| other.stream.pid == stream.pid);
         let (lag, reached) = before.map_or((MIN_LAG, None), |before| (before.lag, before.reached));
         let pad = pad.clone();
-        self.pads.push(AudioPad { pad, stream, announced: None, has_data: false, has_timestamps: false, reached, lag });
+        self.pads.push(AudioPad {
+            pad,
+            stream,
+            announced: None,
+            has_data: false,
+            has_timestamps: false,
+            reached,
+            lag,
+            leapt: false,
+        });
     }
 
     pub fn remove(&mut self, pad: &gst::Pad) {
@@ -117,6 +128,11 @@ impl AudioPads {
     fn heartbeats(&mut self, index: usize, time: ClockTime) -> Vec<Extra> {
         let newest = self.pads.iter().filter_map(|pad| pad.reached).max();
         let this = &mut self.pads[index];
+        // One damaged timestamp must not declare the other streams idle. A real jump has a second.
+        let leaps = newest.is_some_and(|newest| time > newest.saturating_add(MAX_LAG));
+        if !std::mem::replace(&mut this.leapt, leaps) && leaps {
+            return Vec::new();
+        }
         if let Some(lateness) = newest.and_then(|newest| newest.checked_sub(time)).filter(|&late| late < MAX_LAG) {
             this.lag = this.lag.max(lateness + LAG_MARGIN).min(MAX_LAG);
         }
