@@ -37,7 +37,7 @@ fn change_a_property(element: &gst::Element, random: &mut Random) {
     }
 }
 
-/// The body of the next test, which runs it in a process of its own under the leaks tracer.
+/// The next test runs this one again, in a process of its own under the leaks tracer.
 #[test]
 fn random_seeks_state_changes_and_property_changes_never_deadlock() {
     raise_rank();
@@ -81,29 +81,24 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
         run.pipeline.seek_simple(gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, 7800.mseconds()).unwrap();
         run.finish().unwrap();
     }
-    if let Some(leaks) = gst::active_tracers().iter().find(|tracer| tracer.type_().name() == "GstLeaksTracer") {
-        let alive = leaks.emit_by_name::<gst::Structure>("get-live-objects", &[]);
-        let alive = entries_of(&alive);
-        assert!(alive.is_empty(), "{} leaks: {alive:#?}", alive.len());
-        println!("no leaks");
+    if std::env::var("GST_TRACERS").as_deref() == Ok("leaks") {
+        // A leak on purpose shows that the tracer works.
+        std::mem::forget(gst::Caps::new_empty_simple("test/x-canary"));
+        // SAFETY: this process runs no other test, and every pipeline has been dropped.
+        unsafe { gst::deinit() };
     }
-}
-
-fn entries_of(alive: &gst::Structure) -> Vec<String> {
-    let list = alive.get::<gst::List>("live-objects-list").unwrap();
-    let objects =
-        list.iter().map(|entry| format!("{:?}", entry.get::<gst::Structure>().unwrap().value("object").unwrap()));
-    objects.collect()
 }
 
 #[test]
 fn the_leaks_tracer_finds_nothing_after_such_a_run() {
     let mut command = with_plugin(std::env::current_exe().unwrap());
     command.args(["--exact", "stress::random_seeks_state_changes_and_property_changes_never_deadlock", "--nocapture"]);
-    let output =
-        command.env("GST_TRACERS", "leaks").env_remove("GST_PLUGIN_PATH").env_remove("GST_REGISTRY").output().unwrap();
-    let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success() && said.contains("no leaks"), "{said}");
+    command.env("GST_TRACERS", "leaks").env("GST_DEBUG", "GST_TRACER:7").env_remove("GST_PLUGIN_PATH");
+    let output = command.env_remove("GST_REGISTRY").output().unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    let alive: Vec<_> = said.lines().filter(|line| line.contains("object-alive") && line.contains("TRACE  ")).collect();
+    assert!(output.status.success(), "{said}");
+    assert!(matches!(alive[..], [only] if only.contains("x-canary")), "{}", alive.join("\n"));
 }
 
 fn mutate(bytes: &mut Vec<u8>, random: &mut Random) {
