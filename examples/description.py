@@ -9,7 +9,7 @@ import warnings
 import gi
 
 gi.require_version("Gst", "1.0")
-from gi.repository import Gst  # noqa: E402
+from gi.repository import Gst
 
 # ValueArray is deprecated, but without gst-python it is the only way to read an array.
 warnings.filterwarnings("ignore", category=DeprecationWarning)

@@ -26,8 +26,8 @@ fn demux(path: &Path, properties: &str, pid: u16) -> Output {
 
 /// The preselection that the decoder is told of.
 fn told(output: &Output) -> Option<u32> {
-    let sticky = output.events.iter().filter(|event| event.is_sticky() && event.has_name("audio-preselection"));
-    sticky.last().map(|event| event.structure().unwrap().get("selected-preselection").unwrap())
+    let mut sticky = output.events.iter().filter(|event| event.is_sticky() && event.has_name("audio-preselection"));
+    sticky.next_back().map(|event| event.structure().unwrap().get("selected-preselection").unwrap())
 }
 
 fn numbers(fields: &gst::Structure, name: &str) -> Vec<u32> {

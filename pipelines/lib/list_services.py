@@ -10,7 +10,7 @@ from typing import Any
 import gi
 
 gi.require_version("Gst", "1.0")
-from gi.repository import GObject, Gst  # noqa: E402
+from gi.repository import GObject, Gst
 
 # ValueArray is deprecated, but without gst-python it is the only way to read an array.
 warnings.filterwarnings("ignore", category=DeprecationWarning)

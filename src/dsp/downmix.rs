@@ -41,8 +41,8 @@ impl Downmix {
     pub fn weights(&self, speaker: Speaker, from: &Layout, to: &Layout) -> [f32; MAX_CHANNELS] {
         let mut weights = [0.0; MAX_CHANNELS];
         let gain = if to.len() <= 2 && from.len() > 2 { self.gain_to_stereo } else { 1.0 };
-        for (speaker, factor) in self.to_5_1(speaker, from, to) {
-            for (speaker, further) in self.to_stereo(speaker, from, to) {
+        for (speaker, factor) in self.step_to_5_1(speaker, from, to) {
+            for (speaker, further) in self.step_to_stereo(speaker, from, to) {
                 // The last resort also serves mono, where left and right meet at half power.
                 let (channel, last) = to.index(speaker).map_or((0, FRAC_1_SQRT_2), |channel| (channel, 1.0));
                 weights[channel] += gain * factor * further * last;
@@ -52,7 +52,7 @@ impl Downmix {
     }
 
     /// 4.5.2.14.2.2.
-    fn to_5_1(&self, speaker: Speaker, from: &Layout, to: &Layout) -> [(Speaker, f32); 2] {
+    fn step_to_5_1(&self, speaker: Speaker, from: &Layout, to: &Layout) -> [(Speaker, f32); 2] {
         let folds =
             |speaker: Speaker| nearest_in_5_1(speaker) != speaker && from.contains(&speaker) && !to.contains(&speaker);
         let gain = if from.len() > 6 && from.iter().any(|&speaker| folds(speaker)) { self.gain_to_5_1 } else { 1.0 };
@@ -70,7 +70,7 @@ impl Downmix {
     }
 
     /// 4.5.2.14.2.1.
-    fn to_stereo(&self, speaker: Speaker, from: &Layout, to: &Layout) -> [(Speaker, f32); 2] {
+    fn step_to_stereo(&self, speaker: Speaker, from: &Layout, to: &Layout) -> [(Speaker, f32); 2] {
         let (left, right) = match speaker {
             // Mono is made from the stereo downmix, centre included.
             _ if to.contains(&speaker) && (to.len() > 1 || from.len() == 1) => return [(speaker, 1.0), (speaker, 0.0)],

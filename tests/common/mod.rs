@@ -31,7 +31,7 @@ pub fn sample_path(name: &str) -> Option<PathBuf> {
     if !samples.is_dir() {
         // Not eprintln!, which the test harness hides when a test passes.
         let test = std::thread::current();
-        writeln!(std::io::stderr(), "skipped {}: no ../shared/samples/{name}", test.name().unwrap_or("")).unwrap();
+        let _ = writeln!(std::io::stderr(), "skipped {}: no ../shared/samples/{name}", test.name().unwrap_or(""));
         return None;
     }
     Some(samples.join(name))

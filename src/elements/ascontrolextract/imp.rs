@@ -41,11 +41,11 @@ impl ObjectSubclass for AsControlExtract {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let sink = pad_from(class.as_ref(), "sink").chain_function(|_, parent, buffer| {
+        let sink = pad_from(class, "sink").chain_function(|_, parent, buffer| {
             Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
         });
         let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
-        Self { sink: sink.flags(flags).build(), src: pad_from(class.as_ref(), "src").flags(flags).build() }
+        Self { sink: sink.flags(flags).build(), src: pad_from(class, "src").flags(flags).build() }
     }
 }
 

@@ -180,14 +180,14 @@ impl ObjectSubclass for PmtAudioTags {
 
     fn with_class(class: &Self::Class) -> Self {
         // The sink does not proxy caps: what comes in may be mislabelled.
-        let sink = pad_from(class.as_ref(), "sink")
+        let sink = pad_from(class, "sink")
             .chain_function(|_, parent, buffer| {
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
             })
             .event_function(|_, parent, event| {
                 Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
             });
-        let src = pad_from(class.as_ref(), "src")
+        let src = pad_from(class, "src")
             .query_function(|_, parent, query| {
                 Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
             })

@@ -43,6 +43,7 @@ pub struct Format {
     pub layout: Layout,
 }
 
+#[expect(clippy::large_enum_variant, reason = "the large variant is the usual one, and a box would cost an allocation")]
 pub enum Samples {
     /// Floats that are used where they are, with the byte offset of each plane.
     Mapped(gst::MappedBuffer<gst::buffer::Readable>, [usize; MAX_CHANNELS]),

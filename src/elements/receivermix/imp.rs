@@ -219,7 +219,7 @@ impl ObjectSubclass for ReceiverMix {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = |name, role| {
-            pad_from(class.as_ref(), name)
+            pad_from(class, name)
                 .chain_function(move |_, parent, buffer| {
                     Self::catch_panic_pad_function(
                         parent,
@@ -238,7 +238,7 @@ impl ObjectSubclass for ReceiverMix {
         };
         let (main, associated) = (sink("main", Role::Main), sink("associated", Role::Associated));
         let upstream = main.clone();
-        let src = pad_from(class.as_ref(), "src")
+        let src = pad_from(class, "src")
             .event_function(|_, parent, event| {
                 Self::catch_panic_pad_function(parent, || false, |this| this.src_event(event))
             })

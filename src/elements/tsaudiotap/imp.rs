@@ -271,7 +271,7 @@ impl ObjectSubclass for TsAudioTap {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let sink = pad_from(class.as_ref(), "sink")
+        let sink = pad_from(class, "sink")
             .chain_function(|_, parent, buffer| {
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |tap| tap.chain(buffer))
             })
@@ -279,7 +279,7 @@ impl ObjectSubclass for TsAudioTap {
                 Self::catch_panic_pad_function(parent, || false, |tap| tap.sink_event(event))
             })
             .flags(gst::PadFlags::PROXY_CAPS);
-        let src = pad_from(class.as_ref(), "src")
+        let src = pad_from(class, "src")
             .getrange_function(|_, parent, offset, _, size| {
                 let range = |tap: &Self| tap.range(offset, size).map(gst::PadGetRangeSuccess::NewBuffer);
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), range)
