@@ -13,6 +13,7 @@ mod conformance_descriptors;
 mod conformance_iso14496;
 mod conformance_scte193;
 mod dolby_mix;
+mod demo;
 mod eac3serviceparse;
 mod eac3serviceparse_input;
 mod eac3toac3;
