@@ -10,6 +10,8 @@ pub mod handover;
 pub mod mpd;
 pub mod multiplex;
 pub mod pes;
+#[cfg(test)]
+mod properties;
 pub mod psi;
 pub mod speaker;
 pub mod tables;
