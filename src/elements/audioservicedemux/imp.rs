@@ -187,7 +187,7 @@ impl AudioServiceDemux {
         let mut state = lock(&self.state);
         match event.view() {
             gst::EventView::Segment(_) => *event = state.segments.steady(event, stream.generation),
-            gst::EventView::FlushStop(_) => state.segments.flush(),
+            gst::EventView::FlushStop(_) => state.segments.flush(event.seqnum()),
             gst::EventView::Seek(seek) => state.segments.seek(seek),
             gst::EventView::StreamStart(start) if stream.audio && state.default_pid == Some(stream.pid) => {
                 *event = gst::event::StreamStart::builder(start.stream_id())

@@ -1,8 +1,9 @@
-//! Mending two faults in the segments of `tsdemux`.
+//! Mending three faults in the segments of `tsdemux`.
 //!
-//! When it replaces its pads it makes a segment from the first timestamps that it happens to see, which
-//! shifts every stream by a fraction of a second although the timestamps themselves run on. And
-//! in push mode, a seek's segment can slip out just before the seek's flush, and is then lost.
+//! - When it replaces its pads it makes a segment from the first timestamps that it happens to see,
+//!   which shifts every stream by a fraction of a second although the timestamps run on.
+//! - After a seek to just where it has read, the segment has the seqnum of the seek before.
+//! - In push mode a seek's segment can slip out just before the seek's flush, and is then lost.
 
 use gst::ClockTime;
 
@@ -16,15 +17,19 @@ pub struct Segments {
     /// The segment that the last seek asked for, and whether its flush has come with none since.
     sought: Option<gst::Event>,
     flushed: bool,
+    /// That of the last flush, if a seek caused it.
+    seqnum: Option<gst::Seqnum>,
 }
 
 impl Segments {
-    pub fn flush(&mut self) {
+    pub fn flush(&mut self, seqnum: gst::Seqnum) {
+        self.seqnum = self.sought.as_ref().map(|sought| sought.seqnum()).filter(|&sought| sought == seqnum);
         (self.current, self.flushed) = (None, true);
     }
 
     pub fn seek(&mut self, seek: &gst::event::Seek) {
         let (rate, flags, start_type, start, stop_type, stop) = seek.get();
+        self.seqnum = self.seqnum.filter(|&seqnum| seqnum == seek.seqnum());
         let mut segment = gst::FormattedSegment::<ClockTime>::new().upcast();
         let done = (start.format() == gst::Format::Time)
             .then(|| segment.do_seek(rate, flags, start_type, start, stop_type, stop));
@@ -39,6 +44,13 @@ impl Segments {
     /// The event to send in place of the segment `event`.
     pub fn steady(&mut self, event: &gst::Event, generation: u8) -> gst::Event {
         self.flushed = false;
+        let renumbered = match (event.view(), self.seqnum) {
+            (gst::EventView::Segment(own), Some(seqnum)) if seqnum != event.seqnum() => {
+                Some(gst::event::Segment::builder(own.segment()).seqnum(seqnum).build())
+            }
+            _ => None,
+        };
+        let event = renumbered.as_ref().unwrap_or(event);
         match &self.current {
             Some((old, made_for)) if *made_for != generation && continues(old, event) == Some(true) => old.clone(),
             _ => self.current.insert((event.clone(), generation)).0.clone(),
