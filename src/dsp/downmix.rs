@@ -40,6 +40,10 @@ impl Downmix {
     /// The factor for each channel of `to`, for one speaker of `from`. Both layouts are by role.
     pub fn weights(&self, speaker: Speaker, from: &Layout, to: &Layout) -> [f32; MAX_CHANNELS] {
         let mut weights = [0.0; MAX_CHANNELS];
+        if let Some(channel) = to.index(speaker).filter(|_| from == to) {
+            weights[channel] = 1.0;
+            return weights;
+        }
         let gain = if to.len() <= 2 && from.len() > 2 { self.gain_to_stereo } else { 1.0 };
         for (speaker, factor) in self.step_to_5_1(speaker, from, to) {
             for (speaker, further) in self.step_to_stereo(speaker, from, to) {

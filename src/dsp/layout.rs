@@ -41,7 +41,7 @@ impl Layout {
     pub fn by_role(mut self) -> Self {
         let has_sides = self.contains(&SideLeft);
         let surround = if self.contains(&SurroundLeft) { [SurroundLeft, SurroundRight] } else { [RearLeft, RearRight] };
-        for speaker in self.speakers.iter_mut().filter(|_| !has_sides) {
+        for speaker in &mut self.speakers[..if has_sides { 0 } else { self.len }] {
             if let Some(side) = surround.iter().position(|other| other == speaker) {
                 *speaker = [SideLeft, SideRight][side];
             }

@@ -46,7 +46,7 @@ struct Gains {
 impl Gains {
     fn terms<'a>(&self, output: usize, planes: &Planes<'a>, from: usize) -> impl Iterator<Item = Term<'a>> {
         let per_frame = if self.frames_left > 0 { 1.0 / self.frames_left as f32 } else { 0.0 };
-        let rows = self.now.iter().zip(&self.target).zip(*planes);
+        let rows = self.now.iter().zip(&self.target).zip(planes.iter().copied());
         rows.filter(move |((now, target), _)| now[output] != 0.0 || target[output] != 0.0).map(
             move |((now, target), plane)| Term {
                 samples: &plane[from..],

@@ -25,9 +25,9 @@ impl AsControlExtract {
             if len == buffer.size() {
                 return Ok(gst::FlowSuccess::Ok);
             }
-            let payload = buffer.copy_region(gst::BufferCopyFlags::MEMORY, len..).map_err(|_| gst::FlowError::Error)?;
             let buffer = buffer.make_mut();
-            buffer.replace_all_memory(payload.all_memory().ok_or(gst::FlowError::Error)?);
+            let payload = buffer.all_memory().ok_or(gst::FlowError::Error)?.share(len..);
+            buffer.replace_all_memory(payload);
             control.inspect(|control| control.add_to(buffer));
         }
         self.src.push(buffer)

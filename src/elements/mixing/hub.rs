@@ -287,18 +287,10 @@ impl Hub {
             streaming.for_lanes(|lane, inlets| lane.buffer(&inlets[&stream.pid], &buffer));
         }
         // The mix answers for unlinked streams too: on reuse, tsdemux stops at the first not-linked.
-        let mut flows = Vec::new();
-        streaming.for_lanes(|lane, _| flows.push(lane.flow));
-        flows.extend(streaming.outputs.passing(stream.pid).map(|outlet| outlet.push(buffer)));
+        let mut flow = streaming.outputs.passing(stream.pid).map(|outlet| outlet.push(buffer));
+        streaming.for_lanes(|lane, _| flow = flow.into_iter().chain([lane.flow]).min_by_key(precedence));
         self.show_when_ready(streaming, false);
-        // As a flow combiner has it: a failure first, then any success, then the end.
-        let rank = |flow: &Flow| match flow {
-            Err(gst::FlowError::NotLinked) => 3,
-            Err(gst::FlowError::Eos) => 2,
-            Ok(_) => 1,
-            Err(_) => 0,
-        };
-        flows.into_iter().min_by_key(rank).unwrap_or(Ok(gst::FlowSuccess::Ok))
+        flow.unwrap_or(Ok(gst::FlowSuccess::Ok))
     }
 
     fn event(&self, pad: &gst::Pad, stream: DemuxPad, event: gst::Event) -> bool {
@@ -391,5 +383,15 @@ impl Hub {
         (streaming.changing, streaming.preferences, streaming.posted, streaming.reported, streaming.failed) =
             Default::default();
         *lock(&self.programme) = None;
+    }
+}
+
+/// As a flow combiner has it: a failure first, then any success, then the end.
+fn precedence(flow: &Flow) -> u8 {
+    match flow {
+        Err(gst::FlowError::NotLinked) => 3,
+        Err(gst::FlowError::Eos) => 2,
+        Ok(_) => 1,
+        Err(_) => 0,
     }
 }

@@ -25,6 +25,8 @@ struct State {
     signalling: Option<Signalling>,
     observer: Observer,
     upstream_caps: Option<gst::Caps>,
+    /// Those caps name a codec that the bytes can confirm or contradict.
+    recognisable: bool,
     upstream_tags: Option<gst::TagList>,
     has_segment: bool,
     /// The first buffers, until it is known what caps they need.
@@ -109,17 +111,15 @@ impl PmtAudioTags {
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.update(|state| {
-            let sniff = state.upstream_caps.as_ref().is_some_and(|caps| recognisable_codec(caps).is_some());
-            state.observer.buffer(&buffer, sniff);
-        });
+        self.update(|state| state.observer.buffer(&buffer, state.recognisable));
         let mut state = lock(&self.state);
-        state.held.push(buffer);
         if state.observer.needs_more() && state.held.len() < MAX_HELD {
+            state.held.push(buffer);
             return Ok(gst::FlowSuccess::Ok);
         }
         drop(state);
-        self.release()
+        self.release()?;
+        self.src.push(buffer)
     }
 
     fn release(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
@@ -142,7 +142,10 @@ impl PmtAudioTags {
             return changed(&|state| state.signalling = Some(signalling.clone()));
         }
         match event.view() {
-            gst::EventView::Caps(caps) => return changed(&|state| state.upstream_caps = Some(caps.caps_owned())),
+            gst::EventView::Caps(caps) => {
+                lock(&self.state).recognisable = recognisable_codec(caps.caps()).is_some();
+                return changed(&|state| state.upstream_caps = Some(caps.caps_owned()));
+            }
             gst::EventView::Tag(tag) if tag.tag().scope() == gst::TagScope::Stream => {
                 return changed(&|state| state.upstream_tags = Some(tag.tag_owned()));
             }

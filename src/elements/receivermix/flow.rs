@@ -159,11 +159,14 @@ impl ReceiverMix {
         if std::mem::replace(&mut state.pushing, true) {
             return (state, None);
         }
+        let expected = state.expects_associated || self.associated.is_linked();
         let need = loop {
+            if state.timeline.is_idle() {
+                break Some(Need::Main);
+            }
             if state.side(Role::Main).flushing || state.seeks > 0 {
                 break None;
             }
-            let expected = state.expects_associated || self.associated.is_linked();
             let pace =
                 Pace { live: state.live(), due, wait: due.is_none() && expected && !state.side(Role::Associated).idle };
             state.timeline.renegotiate |= self.src.check_reconfigure();

@@ -111,6 +111,11 @@ impl Timeline {
         self.output.as_ref()?.now()
     }
 
+    /// Whether there is nothing to do until more of the main comes.
+    pub fn is_idle(&self) -> bool {
+        self.outbox.is_empty() && self.main.front().is_none()
+    }
+
     pub fn flush(&mut self, role: Role) {
         self.input(role).flush();
         self.running = false;

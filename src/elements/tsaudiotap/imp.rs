@@ -15,6 +15,9 @@ static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("tsaudiotap", gst::DebugColorFlags::empty(), Some("Transport stream audio tap"))
 });
 
+/// How many of the demuxer's reads are made as one. Each costs as much as scanning its packets.
+const READ_AHEAD: u32 = 4;
+
 struct State {
     rewriter: Rewriter,
     pads: AudioPads,
@@ -189,21 +192,22 @@ impl TsAudioTap {
         }
     }
 
-    /// `tsdemux` reads on from wherever a buffer ends, so each can end with a whole packet.
+    /// `tsdemux` reads on from wherever a buffer ends, so each can end with a whole packet,
+    /// and can be longer than it asked for.
     fn range(&self, offset: u64, size: u32) -> Result<gst::Buffer, gst::FlowError> {
         self.attach();
         self.announce();
-        let pulled = self.sink.pull_range(offset, size);
         // Any other size is its search for the first PCR, which needs every byte and no change.
         if !Packetizer::STRIDES.iter().any(|&stride| (size as usize).is_multiple_of(stride)) {
-            return pulled;
+            return self.sink.pull_range(offset, size);
         }
-        let mut buffer = pulled.inspect_err(|&error| {
+        let follows = lock(&self.state).next_offset == Some(offset);
+        let length = if follows { size.saturating_mul(READ_AHEAD) } else { size };
+        let mut buffer = self.sink.pull_range(offset, length).inspect_err(|&error| {
             if error == gst::FlowError::Eos {
                 self.explain_end();
             }
         })?;
-        let follows = lock(&self.state).next_offset == Some(offset);
         if !follows {
             gst::debug!(CAT, imp = self, "jump to offset {offset}");
             let mut state = lock(&self.state);
@@ -290,7 +294,7 @@ impl ObjectSubclass for TsAudioTap {
                 done.then_some(()).ok_or_else(|| gst::loggable_error!(CAT, "upstream cannot be pulled from"))
             })
             .query_function(|pad, parent, query| {
-                // Only tsdemux is known to accept short reads.
+                // Only tsdemux is known to accept reads of another size.
                 let answer = |tap: &Self| match query.view_mut() {
                     gst::QueryViewMut::Scheduling(query) if tap.demuxer_downstream().is_none() => {
                         query.add_scheduling_modes([gst::PadMode::Push]);

@@ -10,8 +10,8 @@ use crate::syntax::descriptors::Descriptors;
 use crate::syntax::tables::Tables;
 use crate::syntax::ts::{PACKET_LEN, Packet, Packetizer, Pid};
 
-/// `tsdemux` reads nothing until it has this many packets from which to tell their size.
-const DEMUXER_LOCK: u32 = 5;
+/// `tsdemux` reads nothing until it has this many bytes from which to tell the packet size.
+const DEMUXER_LOCK: usize = 4 * 208;
 
 /// The outcome of [`Rewriter::scan`].
 #[derive(Debug, Default)]
@@ -31,8 +31,8 @@ pub struct Rewriter {
     /// By programme; `None` leaves every PMT as it is.
     relabels: Option<BTreeMap<u16, Relabel>>,
     packetizer: Packetizer,
-    /// How many have been read since the last jump.
-    packets: u32,
+    /// The bytes read since the last jump.
+    since_jump: usize,
     /// By PID: whether to look inside. Nearly all packets are video, and cost only this look-up.
     wanted: Vec<bool>,
 }
@@ -44,7 +44,7 @@ impl Rewriter {
             audio: BTreeMap::new(),
             relabels: relabel.then(BTreeMap::new),
             packetizer: Packetizer::default(),
-            packets: 0,
+            since_jump: 0,
             wanted: vec![false; Pid::COUNT],
         };
         rewriter.follow_tables();
@@ -54,7 +54,7 @@ impl Rewriter {
     /// The next bytes do not follow on from the last.
     pub fn jump(&mut self) {
         self.packetizer.jump();
-        self.packets = 0;
+        self.since_jump = 0;
         self.audio.values_mut().for_each(AudioPid::jump);
     }
 
@@ -63,16 +63,24 @@ impl Rewriter {
     pub fn scan(&mut self, data: &[u8], stop_at_change: bool) -> Pass {
         let mut pass = Pass::default();
         let mut packetizer = std::mem::take(&mut self.packetizer);
+        let earliest_stop = DEMUXER_LOCK.saturating_sub(self.since_jump);
         pass.used = packetizer.scan(data, |offset, packet| {
             if self.wanted[packet.pid().index()] && !packet.errored() {
-                let patch = self.read(packet, &mut pass);
-                pass.patches.extend(patch.map(|bytes| (offset, bytes)));
+                self.patch(offset, packet, &mut pass);
             }
-            self.packets = self.packets.saturating_add(1);
-            !(stop_at_change && pass.tables_changed && self.packets >= DEMUXER_LOCK)
+            !(pass.tables_changed && stop_at_change && offset >= earliest_stop)
         });
+        self.since_jump = self.since_jump.saturating_add(pass.used);
         self.packetizer = packetizer;
         pass
+    }
+
+    /// Kept out of line, so that the loop over the other packets stays small.
+    #[inline(never)]
+    fn patch(&mut self, offset: usize, packet: Packet, pass: &mut Pass) {
+        if let Some(bytes) = self.read(packet, pass) {
+            pass.patches.push((offset, bytes));
+        }
     }
 
     fn read(&mut self, packet: Packet, pass: &mut Pass) -> Option<[u8; PACKET_LEN]> {
