@@ -74,7 +74,17 @@ impl Player {
         collection.filter(|_| !self.playbin.has_property("n-audio")).map(|it| it.iter().collect())
     }
 
+    /// The tags of a track that is not playing may reach playbin after the preroll.
     pub fn titles(&self) -> Vec<String> {
+        let deadline = std::time::Instant::now() + PATIENCE.into();
+        while self.titles_so_far()[1..].contains(&String::new()) && self.streams().is_none() {
+            assert!(std::time::Instant::now() < deadline, "a track has no title");
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        self.titles_so_far()
+    }
+
+    fn titles_so_far(&self) -> Vec<String> {
         let tags: Vec<Option<gst::TagList>> = match self.streams() {
             Some(streams) => {
                 streams.iter().filter(|it| it.stream_type() == gst::StreamType::AUDIO).map(gst::Stream::tags).collect()

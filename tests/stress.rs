@@ -96,7 +96,8 @@ fn the_leaks_tracer_finds_nothing_after_such_a_run() {
     command.env("GST_TRACERS", "leaks").env("GST_DEBUG", "GST_TRACER:7").env_remove("GST_PLUGIN_PATH");
     let output = command.env_remove("GST_REGISTRY").output().unwrap();
     let said = String::from_utf8_lossy(&output.stderr);
-    let alive: Vec<_> = said.lines().filter(|line| line.contains("object-alive") && line.contains("TRACE  ")).collect();
+    let alive: Vec<_> =
+        said.lines().filter(|line| line.contains("object-alive, type-name") && !line.contains("%s")).collect();
     assert!(output.status.success(), "{said}");
     assert!(matches!(alive[..], [only] if only.contains("x-canary")), "{}", alive.join("\n"));
 }
