@@ -339,6 +339,17 @@ fn a_hole_in_the_main_becomes_silence_but_a_jump_of_hours_does_not() {
 }
 
 #[test]
+fn a_frame_that_a_decoder_gives_in_an_absurd_format_becomes_silence() {
+    let (run, whole) = (start(""), Raw::constant(0, 0.5, 1.0));
+    whole.clone().without(0.5, 9.0).send(&run, "main");
+    let caps = whole.caps.replace("channels=1", "channels=43");
+    Raw { caps, buffers: whole.buffers[24..25].to_vec() }.send(&run, "main");
+    let output = finish(&run, &whole.clone().without(0.0, 0.53), &voice(0.0).without(0.0, 1.0));
+    assert_eq!(output.pcm().channels[0].iter().filter(|&&sample| sample == 0.0).count(), UNIT);
+    assert_eq!((output.pcm().frames(), output.warnings().len()), (whole.buffers.len() * UNIT, 1));
+}
+
+#[test]
 fn the_main_plays_when_the_associated_pad_is_linked_and_never_says_a_word() {
     for seconds in [0.3, 5.0] {
         let (run, main) = (start(""), Raw::tones(3, &MAIN_TONES, seconds));

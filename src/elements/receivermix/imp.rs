@@ -126,6 +126,16 @@ impl ReceiverMix {
                             input.time_of(start).zip(input.time_of(start.saturating_add(duration.unwrap_or_default())));
                         span.inspect(|&(start, end)| input.push_gap(start, end - start, role));
                     }
+                    View::Caps(caps) if input.garbled => {
+                        drop(state);
+                        gst::element_imp_warning!(
+                            self,
+                            gst::StreamError::Decode,
+                            ("Audio in a format that cannot be mixed is left out. The stream may be damaged."),
+                            ["{}", caps.caps()]
+                        );
+                        return true;
+                    }
                     View::Caps(_) => return true,
                     _ if role == Role::Main && !event.has_name("audio-coded-layout") => {
                         input.push(Item::Event(event.clone()))
@@ -143,6 +153,13 @@ impl ReceiverMix {
     }
 
     fn sink_query(&self, role: Role, query: &mut gst::QueryRef) -> bool {
+        if let gst::QueryViewMut::AcceptCaps(accept) = query.view_mut()
+            && self.pad(role).has_current_caps()
+        {
+            // One damaged frame must not end the programme.
+            accept.set_result(true);
+            return true;
+        }
         let wanted = |channels: u32| {
             let (follows, channels) = (lock(&self.settings).follows_metadata(), channels as usize);
             follows || role == Role::Main && channels > 2 && self.obj().output_channels(channels) < channels

@@ -7,7 +7,7 @@ use gst::prelude::*;
 use gst_audio::AudioInfo;
 
 use super::chunk::{Chunk, Format, SECOND, Time, bounded, duration_of};
-use super::negotiate::layout_of;
+use super::negotiate::{layout_of, template_caps};
 use super::resample::Resampler;
 use crate::dsp::{Applied, Db, Layout, Levels, Source, Steering};
 use crate::elements::graph::factory_name;
@@ -70,6 +70,8 @@ pub struct Input {
     pub known_until: Option<Time>,
     pub ended: bool,
     pub decoder: Option<Decoder>,
+    /// The caps have changed to a format that cannot be mixed, as a decoder's do on a damaged frame.
+    pub garbled: bool,
     segment: gst::FormattedSegment<ClockTime>,
     next_time: Time,
     caps: Option<(AudioInfo, Layout)>,
@@ -104,7 +106,9 @@ impl Input {
                 (self.signals_control, self.carried_control) = (false, false);
             }
             gst::EventView::Caps(caps) => {
-                self.caps = layout_of(caps.caps());
+                let usable = caps.caps().can_intersect(&template_caps()).then(|| layout_of(caps.caps())).flatten();
+                self.garbled = usable.is_none();
+                self.caps = usable.or(self.caps.take());
                 return self.caps.is_some();
             }
             gst::EventView::Segment(segment) => match segment.segment().downcast_ref::<ClockTime>() {
@@ -157,6 +161,9 @@ impl Input {
     }
 
     pub fn push_buffer(&mut self, buffer: gst::Buffer, role: Role) -> Result<(), gst::FlowError> {
+        if self.garbled {
+            return Ok(());
+        }
         let decoder = self.decoder.unwrap_or_default();
         let mut steering = None;
         if let Some(frame) = Eac3Metadata::from_buffer(&buffer) {

@@ -25,7 +25,7 @@ pub fn layout_of(caps: &gst::CapsRef) -> Option<(AudioInfo, Layout)> {
     let layout =
         masked(fields).filter(|layout| layout.len() == channels && channels > 1).unwrap_or(Layout::usual(channels));
     fields.set("channel-mask", gst::Bitmask(if channels > 1 { Speaker::mask(&layout) } else { 0 }));
-    Some((AudioInfo::from_caps(&caps).ok()?, layout)).filter(|_| channels <= MAX_CHANNELS)
+    Some((AudioInfo::from_caps(&caps).ok()?, layout))
 }
 
 fn masked(fields: &gst::StructureRef) -> Option<Layout> {
