@@ -49,6 +49,7 @@ done
 shift $((OPTIND - 1))
 (($# <= 1)) || die "$usage"
 [[ ! -e $output || -f $output ]] || die "$output is not a regular file"
+[[ -w $(dirname -- "$output") ]] || die "cannot write to $(dirname -- "$output")"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT

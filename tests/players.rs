@@ -218,6 +218,13 @@ fn a_stream_without_an_associated_service_comes_out_as_from_tsdemux() {
 }
 
 #[test]
+fn audio_that_is_listed_and_never_comes_ends_as_from_tsdemux() {
+    let file = Mux::new([main_stream(1.0), stepping(1.0)].map(|stream| stream.without(0.0, 9.0))).file();
+    let output = play(&format!("{} ! receivermixdemux ! audio/mpeg ! {OUT}", filesrc(&file)));
+    assert!(output.samples.is_empty() && output.events.iter().any(|event| event.type_() == gst::EventType::Eos));
+}
+
+#[test]
 fn subtitles_pass_in_sync_and_their_silence_holds_nothing_up() {
     let mut subtitles = Stream::empty(0x120, 0x06, &crate::common::hex("5908 656E67 10 0001 0001"));
     subtitles.push(3.0, vec![0x20, 0, 0x0F, 0x80, 0, 1, 0, 0, 0xFF]);

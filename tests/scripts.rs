@@ -52,6 +52,32 @@ fn play_shows_every_picture_beside_the_mix() {
 }
 
 #[test]
+fn play_plays_a_broadcast_without_a_picture() {
+    let (file, wav) = (Mux::new([main_stream(2.0), description(2.0, 50)]).file(), TempFile::named("wav"));
+    stdout(script("play.sh").env("AUDIO_SINK", format!("wavenc ! filesink location={}", wav.display())).arg(&*file));
+    assert_mixed(&wav);
+}
+
+#[test]
+fn a_mistake_in_the_arguments_is_named_and_harms_no_file() {
+    let (file, noise, precious) = (broadcast(), TempFile::with("loas", &[1; 9000]), TempFile::with("m4a", b"precious"));
+    let size = std::fs::metadata(&*file).unwrap().len();
+    let [file_name, noise, output] = [&file, &noise, &precious].map(|path| path.to_str().unwrap());
+    let cases: [(_, &[&str], _); 4] = [
+        ("hand-wired.sh", &[file_name, "0x101", "0x102", file_name], "is the input"),
+        ("hand-wired.sh", &[file_name, "0x101", "0x999", output], "no AAC on PID 0x999"),
+        ("loas-to-mp4.sh", &[noise, output], "neither LOAS nor ADTS"),
+        ("list-services.sh", &[file_name, "associated-service=visualy-impaired"], "visualy-impaired"),
+    ];
+    for (name, arguments, cause) in cases {
+        let result = script(name).args(arguments).output().unwrap();
+        let said = String::from_utf8_lossy(&result.stderr);
+        assert!(!result.status.success() && said.contains(cause), "{name}: {said}");
+    }
+    assert_eq!((std::fs::metadata(&*file).unwrap().len(), std::fs::read(output).unwrap()), (size, b"precious".into()));
+}
+
+#[test]
 fn loas_to_mp4_keeps_the_audio_as_it_is() {
     let (loas, mp4) =
         (TempFile::with("loas", &tones(Codec::Loas, &MAIN_TONES, 1.0).frames.concat()), TempFile::named("m4a"));

@@ -10,7 +10,7 @@ from typing import Any
 import gi
 
 gi.require_version("Gst", "1.0")
-from gi.repository import GObject, Gst
+from gi.repository import GLib, GObject, Gst
 
 # ValueArray is deprecated, but without gst-python it is the only way to read an array.
 warnings.filterwarnings("ignore", category=DeprecationWarning)
@@ -50,8 +50,11 @@ def announcements(path: Path, properties: list[str]) -> list[Fields]:
     pipeline.get_by_name("file").set_property("location", str(path))
     element = pipeline.get_by_name("reader")
     for name, _, value in (setting.partition("=") for setting in properties):
-        if element.find_property(name) is None:
-            raise ValueError(f"there is no property {name}")
+        try:
+            # Unlike util_set_object_arg, the parser reports a bad name or value.
+            Gst.parse_launch(f"{element.get_factory().get_name()} {name}={json.dumps(value)}")
+        except GLib.Error as error:
+            raise ValueError(error.message) from error
         Gst.util_set_object_arg(element, name, value)
 
     def discard(_element: Gst.Element, pad: Gst.Pad) -> None:

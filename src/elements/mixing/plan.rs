@@ -126,7 +126,9 @@ impl<'a> Plan<'a> {
     /// The pads of a bin, apart from the one of [`Mode::Chosen`]. The PIDs in `coded` already pass
     /// through, and go on doing so in place of their own track.
     pub fn purposes(&self, mode: Mode, inlets: &Inlets, coded: &[Pid]) -> Vec<Purpose> {
-        let mut tracks = if mode == Mode::Tracks { self.tracks() } else { Vec::new() };
+        // A mixer that has had no audio has no caps, so until some comes the streams pass as they are.
+        let heard = self.programme.observed.values().any(|seen| seen.heard);
+        let mut tracks = if mode == Mode::Tracks && heard { self.tracks() } else { Vec::new() };
         let mixes = !tracks.is_empty();
         let stays_coded = |main: &Service| {
             main.carrier.substream() == 0 && main.carrier.pid().is_some_and(|pid| coded.contains(&pid))
