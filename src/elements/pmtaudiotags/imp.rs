@@ -150,7 +150,8 @@ impl PmtAudioTags {
                 return changed(&|state| state.upstream_tags = Some(tag.tag_owned()));
             }
             gst::EventView::Segment(_) => {
-                return self.src.push_event(event) && changed(&|state| state.has_segment = true);
+                self.src.push_event(event);
+                return changed(&|state| state.has_segment = true);
             }
             gst::EventView::Gap(gap) => self.update(|state| state.observer.gap(gap.get().0)),
             gst::EventView::StreamStart(_) => lock(&self.state).sent_tags = None,

@@ -145,7 +145,8 @@ impl ReceiverMix {
                 if let View::StreamStart(start) = view {
                     state.side(role).group = start.group_id();
                 }
-                return self.arrived(state, role) != Err(gst::FlowError::Flushing);
+                // A sticky event that is refused turns the next buffer's flushing into an error.
+                return self.arrived(state, role) != Err(gst::FlowError::Flushing) || event.is_sticky();
             }
         }
         drop(state);
