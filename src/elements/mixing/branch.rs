@@ -49,7 +49,7 @@ impl Branch {
         branch.start(target).map_err(|error| {
             gst::error_msg!(gst::CoreError::Negotiation, ("Cannot set up a decoder for PID {pid}: {error}"))
         })?;
-        for event in [stream_start, gst::event::Caps::new(&inlet.caps)].into_iter().chain(inlet.context()) {
+        for event in [stream_start].into_iter().chain(inlet.caps_event()).chain(inlet.context()) {
             branch.feed.push_event(event);
         }
         Ok(branch)

@@ -52,6 +52,11 @@ impl Inlet {
         self.caps.structure(0).map(|fields| fields.name().to_string()).unwrap_or_default()
     }
 
+    /// A pad that appears while the pipeline is stopping has no caps.
+    pub fn caps_event(&self) -> Option<gst::Event> {
+        self.caps.is_fixed().then(|| gst::event::Caps::new(&self.caps))
+    }
+
     /// The segment, the tags and whatever else a latecomer has missed, after the caps.
     pub fn context(&self) -> impl Iterator<Item = gst::Event> + use<> {
         use gst::EventType::{Caps, Eos, StreamCollection, StreamStart};

@@ -132,7 +132,7 @@ impl Lane {
             .take_if(|branch| branch.caps.as_ptr() != inlet.caps.as_ptr() && !same(&branch.caps))
             .into_iter()
             .for_each(Branch::drain);
-        if slot.branch.is_none() {
+        if slot.branch.is_none() && inlet.caps.is_fixed() {
             let stream_start = self.stream_start.get_or_insert(inlet.stream_start.clone()?).clone();
             let (substream, expendable) = (slot.source?.substream, role == Role::Associated);
             match Branch::new(&self.wiring, inlet, substream, stream_start, self.mixer.pad(role), expendable) {

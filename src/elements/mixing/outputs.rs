@@ -114,9 +114,7 @@ impl Outputs {
             None,
         );
         let _ = outlet.pad.set_active(true);
-        for event in
-            inlet.stream_start.clone().into_iter().chain([gst::event::Caps::new(&inlet.caps)]).chain(inlet.context())
-        {
+        for event in inlet.stream_start.clone().into_iter().chain(inlet.caps_event()).chain(inlet.context()) {
             outlet.push_event(event);
         }
         inlet.gap.clone().map(|gap| outlet.push_event(gap));
