@@ -6,6 +6,8 @@ use gst::subclass::prelude::*;
 use super::settings::Settings;
 use super::stream::{FORMATS, Item, Stream};
 
+use crate::elements::plumbing::{add_pads, filter_templates, pad_from};
+
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("ascontrolgen", gst::DebugColorFlags::empty(), Some("AS_control_data generator"))
 });
@@ -143,7 +145,7 @@ impl ObjectSubclass for AsControlGen {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let pad = |name| gst::Pad::builder_from_template(&class.pad_template(name).unwrap());
+        let pad = |name| pad_from(class, name);
         // Allocation is not proxied: the look-ahead would run a bounded pool dry.
         let sink = pad("sink")
             .flags(gst::PadFlags::PROXY_CAPS)
@@ -182,8 +184,7 @@ impl ObjectImpl for AsControlGen {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.sink).unwrap();
-        self.obj().add_pad(&self.src).unwrap();
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
     }
 }
 
@@ -203,13 +204,10 @@ impl ElementImpl for AsControlGen {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
-            let caps = gst_audio::AudioCapsBuilder::new_interleaved().format_list(FORMATS).build();
-            [("sink", gst::PadDirection::Sink), ("src", gst::PadDirection::Src)].map(|(name, direction)| {
-                gst::PadTemplate::new(name, direction, gst::PadPresence::Always, &caps).unwrap()
-            })
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
+            filter_templates(&gst_audio::AudioCapsBuilder::new_interleaved().format_list(FORMATS).build())
         });
-        &*TEMPLATES
+        &TEMPLATES
     }
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {

@@ -9,6 +9,7 @@ use super::report_file::ReportFile;
 use crate::conformance::{Checker, Finding};
 use crate::elements::AUTHOR;
 use crate::elements::parsing::DamageReports;
+use crate::elements::plumbing::{add_pads, filter_templates, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("audioservicecheck", gst::DebugColorFlags::empty(), Some("Audio service conformance"))
@@ -151,7 +152,7 @@ impl ObjectSubclass for AudioServiceCheck {
     fn with_class(class: &Self::Class) -> Self {
         let pad = |name| {
             let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
-            gst::Pad::builder_from_template(&class.pad_template(name).unwrap()).flags(flags)
+            pad_from(class, name).flags(flags)
         };
         let sinkpad = pad("sink")
             .chain_function(|_, parent, buffer| {
@@ -212,8 +213,7 @@ impl ObjectImpl for AudioServiceCheck {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.sinkpad).unwrap();
-        self.obj().add_pad(&self.srcpad).unwrap();
+        add_pads(&*self.obj(), [&self.sinkpad, &self.srcpad]);
     }
 }
 
@@ -234,12 +234,8 @@ impl ElementImpl for AudioServiceCheck {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
-            let caps = gst::Caps::new_empty_simple("video/mpegts");
-            let template =
-                |(name, direction)| gst::PadTemplate::new(name, direction, gst::PadPresence::Always, &caps).unwrap();
-            [("sink", gst::PadDirection::Sink), ("src", gst::PadDirection::Src)].map(template).into()
-        });
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> =
+            LazyLock::new(|| filter_templates(&gst::Caps::new_empty_simple("video/mpegts")));
         &TEMPLATES
     }
 

@@ -55,6 +55,10 @@ pub struct AudioServiceDemux {
 }
 
 impl super::AudioServiceDemux {
+    pub fn preferences(&self) -> Preferences {
+        lock(&self.imp().selection).preferences.clone()
+    }
+
     /// Has `listener` told of each change, in the streaming thread, instead of the bus.
     pub fn listen(&self, listener: impl Fn(Arc<Programme>) + Send + Sync + 'static) {
         let _ = self.imp().listener.set(Box::new(listener));
@@ -108,7 +112,7 @@ impl AudioServiceDemux {
     }
 
     fn choose(&self) {
-        let wanted = lock(&self.selection).preferences.clone();
+        let wanted = self.obj().preferences();
         let mut state = lock(&self.state);
         let Some(programme) = state.programme.clone() else { return };
         let chosen = select(&programme.services, &wanted, |_| true);

@@ -11,6 +11,7 @@ use super::output::Output;
 use super::settings::Settings;
 use super::{MuxPad, media};
 use crate::elements::parsing::DamageReports;
+use crate::elements::plumbing::pad_from;
 use crate::syntax::ts::Pid;
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
@@ -225,7 +226,7 @@ impl ObjectSubclass for AudioServiceMux {
     type Interfaces = (gst::ChildProxy,);
 
     fn with_class(class: &Self::Class) -> Self {
-        let src = gst::Pad::builder_from_template(&class.pad_template("src").unwrap())
+        let src = pad_from(class, "src")
             .activatemode_function(|_, parent, mode, active| {
                 let imp = parent.and_then(|parent| parent.downcast_ref::<super::AudioServiceMux>());
                 let imp = imp.filter(|_| mode == gst::PadMode::Push);

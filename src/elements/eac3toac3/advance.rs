@@ -8,6 +8,8 @@ use std::sync::{LazyLock, Mutex};
 
 use gst::{prelude::*, subclass::prelude::*};
 
+use crate::elements::plumbing::{add_pads, filter_templates, pad_from};
+
 const BLOCK: usize = 256;
 /// A buffer waits for the next, and the longest frame is six blocks at 32 kHz.
 const LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(48);
@@ -35,8 +37,7 @@ impl ObjectSubclass for AdvanceImp {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let pad =
-            |name| gst::Pad::builder_from_template(&class.pad_template(name).unwrap()).flags(gst::PadFlags::PROXY_CAPS);
+        let pad = |name| pad_from(class, name).flags(gst::PadFlags::PROXY_CAPS);
         let sink = pad("sink")
             .chain_function(|_, parent, buffer| {
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.pass(Some(buffer)))
@@ -59,8 +60,7 @@ impl ObjectSubclass for AdvanceImp {
 impl ObjectImpl for AdvanceImp {
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.sink).unwrap();
-        self.obj().add_pad(&self.src).unwrap();
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
     }
 }
 
@@ -69,11 +69,9 @@ impl GstObjectImpl for AdvanceImp {}
 impl ElementImpl for AdvanceImp {
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
-            let caps = gst_audio::AudioCapsBuilder::new_interleaved().format(gst_audio::AUDIO_FORMAT_F32).build();
-            vec![
-                gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &caps).unwrap(),
-                gst::PadTemplate::new("src", gst::PadDirection::Src, gst::PadPresence::Always, &caps).unwrap(),
-            ]
+            filter_templates(
+                &gst_audio::AudioCapsBuilder::new_interleaved().format(gst_audio::AUDIO_FORMAT_F32).build(),
+            )
         });
         &TEMPLATES
     }

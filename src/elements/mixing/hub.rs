@@ -15,7 +15,7 @@ use crate::elements::audioservicedemux::{AudioServiceDemux, Programme};
 use crate::elements::demuxing;
 use crate::elements::plumbing::{DemuxPad, lock, template};
 use crate::elements::receivermix::{self, ReceiverMix};
-use crate::elements::selection::{AssociatedService, Selection};
+use crate::elements::selection::AssociatedService;
 use crate::service::{Codec, Preferences, select};
 
 /// Held by the demuxer's thread for as long as it works on a buffer or an event.
@@ -45,7 +45,6 @@ pub struct Hub {
     /// It keeps the mixer's properties. In [`Mode::Chosen`] it also does the mixing.
     mixer: ReceiverMix,
     wiring: Arc<Wiring>,
-    selection: Mutex<Selection>,
     programme: Mutex<Option<Arc<Programme>>>,
     /// The programme or the selection has changed.
     stale: AtomicBool,
@@ -64,7 +63,6 @@ impl Hub {
             mode,
             demux: glib::Object::builder().property("associated-service", service).build(),
             mixer: glib::Object::builder().property("name", "mixer").build(),
-            selection: Mutex::new(Selection::new(service)),
             programme: Mutex::default(),
             stale: AtomicBool::new(false),
             streaming: Mutex::new(Streaming {
@@ -90,7 +88,6 @@ impl Hub {
     pub fn set_property(&self, spec: &glib::ParamSpec, value: &glib::Value) {
         if self.demux.has_property(spec.name()) {
             self.demux.set_property_from_value(spec.name(), value);
-            lock(&self.selection).set(spec.name(), value);
             self.stale.store(true, Ordering::Release);
         } else {
             self.mixer.set_property_from_value(spec.name(), value);
@@ -156,20 +153,13 @@ impl Hub {
     fn add_inlet(self: &Arc<Self>, demuxed: &gst::Pad) {
         let Some(stream) = DemuxPad::of(demuxed) else { return };
         let (for_buffers, for_events) = (Arc::downgrade(self), Arc::downgrade(self));
+        // A pad without a template would accept only the caps that it has.
         let any = template("inlet", gst::PadDirection::Sink, gst::PadPresence::Always, &gst::Caps::new_any());
         let pad = gst::Pad::builder_from_template(&any)
             .chain_function(move |pad, _, buffer| {
                 for_buffers.upgrade().ok_or(gst::FlowError::Flushing)?.buffer(pad, stream, buffer)
             })
             .event_function(move |pad, _, event| for_events.upgrade().is_some_and(|hub| hub.event(pad, stream, event)))
-            // A pad without a template would accept only the caps that it has. tsdemux changes them for MPEG-2 ADTS.
-            .query_function(|pad, parent, query| match query.view_mut() {
-                gst::QueryViewMut::AcceptCaps(accept) => {
-                    accept.set_result(true);
-                    true
-                }
-                _ => gst::Pad::query_default(pad, parent, query),
-            })
             .build();
         let _ = pad.set_active(true);
         let _ = demuxed.link_full(&pad, gst::PadLinkCheck::empty());
@@ -205,7 +195,7 @@ impl Hub {
         if programme.observed.keys().any(|pid| !streaming.inlets.contains_key(pid)) {
             return;
         }
-        let wanted = lock(&self.selection).preferences.clone();
+        let wanted = self.demux.preferences();
         let asked = streaming.preferences.replace(wanted.clone()).is_none_or(|before| before != wanted);
         let plan = Plan::new(&programme, &wanted, &streaming.inlets);
         demuxing::post(&bin, demuxing::if_new(&mut streaming.posted, programme.message(plan.chosen())));

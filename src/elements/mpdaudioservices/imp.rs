@@ -3,6 +3,7 @@ use std::sync::{LazyLock, Mutex};
 use gst::{prelude::*, subclass::prelude::*};
 
 use crate::elements::AUTHOR;
+use crate::elements::plumbing::{add_pads, filter_templates, pad_from};
 use crate::elements::selection::{AssociatedService, Selection, message};
 use crate::service::{Carrier, Preferences, Service, dash, select};
 use crate::syntax::mpd::{self, MpdError};
@@ -37,8 +38,7 @@ impl ObjectSubclass for MpdAudioServices {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let pad =
-            |name| gst::Pad::builder_from_template(&class.pad_template(name).unwrap()).flags(gst::PadFlags::PROXY_CAPS);
+        let pad = |name| pad_from(class, name).flags(gst::PadFlags::PROXY_CAPS);
         let sink = pad("sink")
             .chain_function(|_, parent, buffer| {
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
@@ -74,8 +74,7 @@ impl ObjectImpl for MpdAudioServices {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.sink).unwrap();
-        self.obj().add_pad(&self.src).unwrap();
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
     }
 }
 
@@ -95,13 +94,8 @@ impl ElementImpl for MpdAudioServices {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
-            let caps = gst::Caps::new_empty_simple("application/dash+xml");
-            vec![
-                gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &caps).unwrap(),
-                gst::PadTemplate::new("src", gst::PadDirection::Src, gst::PadPresence::Always, &caps).unwrap(),
-            ]
-        });
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> =
+            LazyLock::new(|| filter_templates(&gst::Caps::new_empty_simple("application/dash+xml")));
         &TEMPLATES
     }
 

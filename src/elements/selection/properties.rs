@@ -49,11 +49,6 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn new(associated_service: AssociatedService) -> Self {
-        let preferences = Preferences { associated: associated_service.service_type(), ..Preferences::default() };
-        Self { language: None, associated_service, preferences }
-    }
-
     /// The properties that suit any signalling. A manifest adds `preselection` as a string.
     pub fn properties(associated_service: AssociatedService) -> Vec<glib::ParamSpec> {
         vec![
