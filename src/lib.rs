@@ -8,11 +8,10 @@
 mod conformance;
 mod dsp;
 mod elements;
-mod events;
 pub mod meta;
 mod service;
+mod support;
 mod syntax;
-mod tags;
 
 /// Registers the elements with GStreamer in this process. Call it once, after `gst::init()`.
 pub fn plugin_register_static() -> Result<(), glib::BoolError> {
@@ -22,7 +21,7 @@ pub fn plugin_register_static() -> Result<(), glib::BoolError> {
 mod plugin {
     fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
         crate::meta::register();
-        crate::tags::register();
+        crate::meta::tags::register();
         crate::elements::register(plugin)
     }
 

@@ -5,6 +5,9 @@
 
 mod as_control;
 mod codec;
+pub(crate) mod events;
+pub(crate) mod signalling;
+pub(crate) mod tags;
 
 pub use crate::syntax::aac::AacMetadata;
 pub use crate::syntax::as_control::{AsControl, FadeByte, GainByte, GainBytes, PanByte};

@@ -1,0 +1,184 @@
+use std::sync::{LazyLock, Mutex};
+
+use gst::{prelude::*, subclass::prelude::*};
+
+use crate::elements::AUTHOR;
+use crate::service::{Carrier, Preferences, Service, dash, select};
+use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+use crate::support::selection::{AssociatedService, Selection, message};
+use crate::syntax::mpd::{self, MpdError};
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("mpdaudioservices", gst::DebugColorFlags::empty(), Some("DASH audio service announcer"))
+});
+
+struct Period {
+    id: Option<String>,
+    services: Vec<Service>,
+    posted: Option<gst::Structure>,
+}
+
+#[derive(Default)]
+struct State {
+    manifest: Vec<u8>,
+    periods: Vec<Period>,
+}
+
+pub struct MpdAudioServices {
+    sink: gst::Pad,
+    src: gst::Pad,
+    selection: Mutex<Selection>,
+    state: Mutex<State>,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for MpdAudioServices {
+    const NAME: &'static str = "GstMpdAudioServices";
+    type Type = super::MpdAudioServices;
+    type ParentType = gst::Element;
+
+    fn with_class(class: &Self::Class) -> Self {
+        let pad = |name| pad_from(class, name).flags(gst::PadFlags::PROXY_CAPS);
+        let sink = pad("sink")
+            .chain_function(|_, parent, buffer| {
+                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
+            })
+            .event_function(|_, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
+            });
+        Self { sink: sink.build(), src: pad("src").build(), selection: Mutex::default(), state: Mutex::default() }
+    }
+}
+
+impl ObjectImpl for MpdAudioServices {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
+            let preselection = glib::ParamSpecString::builder("preselection")
+                .nick("Preselection")
+                .blurb("Choose the preselection with this id (NULL = by preference)")
+                .mutable_playing()
+                .build();
+            [Selection::properties(AssociatedService::None), vec![preselection]].concat()
+        });
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
+        self.selection.lock().unwrap().set(pspec.name(), value);
+        self.announce();
+    }
+
+    fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
+        self.selection.lock().unwrap().get(pspec).expect("every property is a selection property")
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
+    }
+}
+
+impl GstObjectImpl for MpdAudioServices {}
+
+impl ElementImpl for MpdAudioServices {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "DASH audio services",
+                "Filter/Analyzer/Audio",
+                "Passes a DASH manifest through and posts the audio services and preselections of each Period",
+                AUTHOR,
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> =
+            LazyLock::new(|| filter_templates(&gst::Caps::new_empty_simple("application/dash+xml")));
+        &TEMPLATES
+    }
+
+    fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        let success = self.parent_change_state(transition)?;
+        if transition == gst::StateChange::PausedToReady {
+            *self.state.lock().unwrap() = State::default();
+        }
+        Ok(success)
+    }
+}
+
+impl MpdAudioServices {
+    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let mut state = self.state.lock().unwrap();
+        if state.manifest.len() + buffer.size() > mpd::MAX_LEN {
+            drop(state);
+            self.refuse(&MpdError::TooLarge);
+            return Err(gst::FlowError::Error);
+        }
+        state.manifest.extend_from_slice(&buffer.map_readable().map_err(|_| gst::FlowError::Error)?);
+        drop(state);
+        self.src.push(buffer)
+    }
+
+    fn sink_event(&self, event: gst::Event) -> bool {
+        match event.type_() {
+            gst::EventType::StreamStart | gst::EventType::FlushStop => self.state.lock().unwrap().manifest.clear(),
+            // A source also sends EOS after an error, when what has come is only a part.
+            gst::EventType::Eos if self.sink.last_flow_result() != Err(gst::FlowError::Error) => self.read_manifest(),
+            _ => {}
+        }
+        self.src.push_event(event)
+    }
+
+    fn read_manifest(&self) {
+        let manifest = std::mem::take(&mut self.state.lock().unwrap().manifest);
+        let periods = match mpd::read(&manifest) {
+            Ok(periods) => periods,
+            Err(error) => return self.refuse(&error),
+        };
+        gst::debug!(CAT, imp = self, "{} periods in {} bytes", periods.len(), manifest.len());
+        let period = |coded: mpd::Period| Period { services: dash::services(&coded), id: coded.id, posted: None };
+        self.state.lock().unwrap().periods = periods.into_iter().map(period).collect();
+        self.announce();
+    }
+
+    fn refuse(&self, error: &MpdError) {
+        gst::element_imp_error!(self, gst::StreamError::Format, ("Cannot read the DASH manifest: {error}"));
+    }
+
+    /// Posts the message of each Period for which it has changed.
+    fn announce(&self) {
+        let mut state = self.state.lock().unwrap();
+        let wanted = self.selection.lock().unwrap().preferences.clone();
+        let changed = state.periods.iter_mut().zip(0..).filter_map(|(period, index)| {
+            let fields = period.describe(index, &wanted);
+            (period.posted.replace(fields.clone()).as_ref() != Some(&fields)).then_some(fields)
+        });
+        let changed: Vec<_> = changed.collect();
+        drop(state);
+        for fields in changed {
+            // It fails only without a bus, when nobody listens.
+            let _ = self.obj().post_message(gst::message::Element::builder(fields).src(&*self.obj()).build());
+        }
+    }
+}
+
+impl Period {
+    fn describe(&self, index: u32, wanted: &Preferences) -> gst::Structure {
+        // Decoding is up to whatever follows the demuxer.
+        let chosen = select(&self.services, wanted, |_| true);
+        let mut fields = message::structure(&self.services, chosen, |_, _| {});
+        fields.set("period-index", index);
+        fields.set_if_some("period", self.id.as_ref());
+        if let Some(chosen) = chosen {
+            let needs = |service: &Service| match &service.preselection {
+                Some(mix) => mix.needs.clone(),
+                None => vec![service.carrier.clone()],
+            };
+            let needed: Vec<Carrier> = chosen.services().flat_map(needs).collect();
+            fields.set("adaptation-sets", message::carriers(&needed));
+        }
+        fields
+    }
+}

@@ -1,0 +1,378 @@
+use std::sync::{LazyLock, Mutex, MutexGuard};
+
+use gst::{prelude::*, subclass::prelude::*};
+use gst_base::{BaseParseFrame, BaseParseFrameFlags, prelude::*, subclass::prelude::*};
+
+use super::follower::{Follower, Settings, Step};
+use super::libav::{self, Remedy};
+use super::output::{self, AC3, EAC3, Format, Source};
+use crate::elements::AUTHOR;
+use crate::meta::BufferMeta;
+use crate::support::parsing::{DamageReports, Input, ensure_caps, finish_frame};
+use crate::syntax::eac3::{Frame, Period, Scan};
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("eac3serviceparse", gst::DebugColorFlags::empty(), Some("AC-3 and E-AC-3 service parser"))
+});
+
+/// The frames that a decoder is given beyond each end of a segment, for its overlap.
+const LEAD_FRAMES: u32 = 2;
+/// The periods between two estimates of a file's duration.
+const ESTIMATE_INTERVAL: u32 = 50;
+/// The most periods in one call of `handle_frame`, for which a seek without a flush has to wait.
+const PERIODS_PER_CALL: usize = 16;
+
+/// What `handle_frame` tells `pre_push_frame`, where the base class has chosen the time.
+#[derive(Default, Clone, Copy)]
+struct Outgoing {
+    has_audio: bool,
+    continues: bool,
+    duration: gst::ClockTime,
+}
+
+#[derive(Default)]
+struct State {
+    follower: Follower,
+    /// Where the next bytes lie unless there is a seek, of which pull mode gives no other sign.
+    next_offset: u64,
+    format: Option<Format>,
+    dialnorm: Option<u8>,
+    layout_pending: bool,
+    discont: bool,
+    outgoing: Outgoing,
+    period_pts: Option<gst::ClockTime>,
+    periods: u64,
+}
+
+#[derive(Default)]
+pub struct Eac3ServiceParse {
+    settings: Mutex<Settings>,
+    state: Mutex<State>,
+    input: Input,
+    damage: DamageReports,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for Eac3ServiceParse {
+    const NAME: &'static str = "GstEac3ServiceParse";
+    type Type = super::Eac3ServiceParse;
+    type ParentType = gst_base::BaseParse;
+}
+
+impl ObjectImpl for Eac3ServiceParse {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
+            vec![
+                glib::ParamSpecUInt::builder("substream")
+                    .nick("Substream")
+                    .blurb("The independent substream to put out: 0 is the main service, and broadcasts use up to 3")
+                    .maximum(7)
+                    .mutable_playing()
+                    .build(),
+                glib::ParamSpecBoolean::builder("drop-dependent")
+                    .nick("Drop dependent substreams")
+                    .blurb("Put out only the independent frames, so that 7.1 decodes as its 5.1 downmix")
+                    .mutable_playing()
+                    .build(),
+                glib::ParamSpecBoolean::builder("allow-missing")
+                    .nick("Allow a missing substream")
+                    .blurb("Send gaps until the substream appears, instead of failing after two seconds without it")
+                    .mutable_playing()
+                    .build(),
+            ]
+        });
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
+        let mut settings = self.settings.lock().unwrap();
+        match pspec.name() {
+            "substream" => settings.substream = value.get::<u32>().expect("checked by GObject") as u8,
+            "drop-dependent" => settings.drop_dependent = value.get().expect("checked by GObject"),
+            "allow-missing" => settings.allow_missing = value.get().expect("checked by GObject"),
+            name => unreachable!("no property {name}"),
+        }
+    }
+
+    fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
+        let settings = self.settings();
+        match pspec.name() {
+            "substream" => u32::from(settings.substream).to_value(),
+            "drop-dependent" => settings.drop_dependent.to_value(),
+            "allow-missing" => settings.allow_missing.to_value(),
+            name => unreachable!("no property {name}"),
+        }
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        self.input.attach(self.obj().upcast_ref());
+    }
+}
+
+impl GstObjectImpl for Eac3ServiceParse {}
+
+impl ElementImpl for Eac3ServiceParse {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "AC-3 and E-AC-3 service parser",
+                "Codec/Parser/Audio",
+                "Frames AC-3 and E-AC-3 and puts out one substream, with its mixing metadata as meta",
+                AUTHOR,
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
+            let sink: gst::Caps = [AC3, EAC3, "audio/ac3"].map(gst::Structure::new_empty).into();
+            let src: gst::Caps = [AC3, EAC3].map(framed).into();
+            vec![
+                gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink).unwrap(),
+                gst::PadTemplate::new("src", gst::PadDirection::Src, gst::PadPresence::Always, &src).unwrap(),
+            ]
+        });
+        &TEMPLATES
+    }
+}
+
+fn framed(name: &str) -> gst::Structure {
+    gst::Structure::builder(name).field("framed", true).build()
+}
+
+impl BaseParseImpl for Eac3ServiceParse {
+    fn start(&self) -> Result<(), gst::ErrorMessage> {
+        *self.state.lock().unwrap() = State::default();
+        self.input.reset();
+        self.damage.reset();
+        Ok(())
+    }
+
+    fn sink_event(&self, event: gst::Event) -> bool {
+        let kind = event.type_();
+        if kind == gst::EventType::Eos {
+            self.obj().drain();
+            // The error is on the bus, and the stream still has to end.
+            let _ = self.check_presence(true);
+        }
+        let parent = |event| self.parent_sink_event(event);
+        let handled = self.input.sink_event(self.obj().upcast_ref(), event, || self.bare_caps(), parent);
+        if matches!(kind, gst::EventType::Segment | gst::EventType::FlushStop) {
+            self.state.lock().unwrap().follower.jump();
+            self.obj().set_min_frame_size(1);
+        }
+        handled
+    }
+
+    fn handle_frame(&self, frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
+        let parse = self.obj();
+        let mut head = self.input.head(&frame)?;
+        let input = frame.buffer().ok_or(gst::FlowError::Error)?;
+        let data = input.map_readable().map_err(|_| gst::FlowError::Error)?;
+        let (lost_sync, draining) = (parse.lost_sync(), parse.is_draining());
+        let ends_file = draining && parse.sink_pad().mode() == gst::PadMode::Pull;
+        let ends_packet = head.ends_packet(data.len());
+        parse.set_min_frame_size(1);
+
+        let mut at = 0;
+        for _ in 0..PERIODS_PER_CALL {
+            let (rest, offset) = (&data[at..], frame.offset() + at as u64);
+            let mut state = self.state.lock().unwrap();
+            if std::mem::replace(&mut state.next_offset, offset) != offset {
+                state.follower.jump();
+            }
+            let period = match state.follower.scan(rest, draining, ends_packet) {
+                Scan::Found(period) => period,
+                Scan::More(len) => {
+                    parse.set_min_frame_size(len as u32);
+                    break;
+                }
+                // One call may either finish frames or skip.
+                Scan::Junk(_) if at > 0 => break,
+                Scan::Junk(len) => {
+                    state.next_offset += len as u64;
+                    drop(state);
+                    if !lost_sync {
+                        self.damage.report(&*parse, "a frame is cut short or has no valid header");
+                    }
+                    self.check_presence(ends_file && len == rest.len())?;
+                    return Ok((gst::FlowSuccess::Ok, len as u32));
+                }
+            };
+            let origin = head.claim();
+            if at > 0 && origin.pts.is_some() {
+                // The base class takes a new timestamp only between calls.
+                break;
+            }
+            let len = period.len();
+            state.next_offset += len as u64;
+            state.discont |= lost_sync;
+            let mut output = self.follow(state, &period, (input, at), ends_file && len == rest.len())?;
+            if let (Some(output), Some(control)) = (&mut output, origin.control) {
+                control.add_to(output.make_mut());
+            }
+            finish_frame(parse.upcast_ref(), input, offset, len, output)?;
+            // If that frame was clipped, the base class hands its DISCONT on to the next call.
+            if lost_sync || len == rest.len() {
+                break;
+            }
+            head.advance(len);
+            at += len;
+        }
+        Ok((gst::FlowSuccess::Ok, 0))
+    }
+
+    fn pre_push_frame(&self, frame: &mut BaseParseFrame) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let buffer = frame.buffer_mut().ok_or(gst::FlowError::Error)?;
+        let mut state = self.state.lock().unwrap();
+        let Outgoing { has_audio, continues, duration } = state.outgoing;
+        if continues {
+            buffer.set_pts(state.period_pts);
+            buffer.set_dts(state.period_pts);
+            buffer.set_duration(duration);
+        }
+        state.period_pts = buffer.pts();
+        let format = state.format;
+        if !has_audio {
+            drop(state);
+            // A gap makes a decoder guess its format, which is not worth it for a short wait.
+            let awaited = format.is_none() && !self.settings().allow_missing;
+            return self.leave_gap(buffer.pts().filter(|_| !awaited), duration);
+        }
+        if std::mem::take(&mut state.discont) {
+            buffer.set_flags(gst::BufferFlags::DISCONT);
+        }
+        let layout_pending = std::mem::take(&mut state.layout_pending);
+        drop(state);
+        if let Some(format) = format.filter(|_| layout_pending) {
+            self.obj().src_pad().push_event(format.layout().to_event());
+        }
+        frame.set_flags(BaseParseFrameFlags::CLIP);
+        Ok(gst::FlowSuccess::Ok)
+    }
+}
+
+impl Eac3ServiceParse {
+    fn settings(&self) -> Settings {
+        *self.settings.lock().unwrap()
+    }
+
+    /// The formats that the output may turn out to have, the likelier first.
+    fn bare_caps(&self) -> gst::Caps {
+        let label = self.obj().sink_pad().current_caps();
+        let ac3 = label.is_some_and(|caps| caps.iter().any(|format| !format.has_name(EAC3)));
+        if ac3 && self.settings().substream == 0 { [AC3, EAC3] } else { [EAC3, AC3] }.map(framed).into()
+    }
+
+    fn check_presence(&self, ended: bool) -> Result<(), gst::FlowError> {
+        let verdict = self.state.lock().unwrap().follower.verdict(self.settings(), ended);
+        verdict.map_err(|missing| {
+            gst::element_imp_error!(self, gst::StreamError::Demux, ("{missing}"));
+            gst::FlowError::Error
+        })
+    }
+
+    /// The buffer for a period, an empty one that stands for a gap, or none.
+    fn follow(
+        &self,
+        mut state: MutexGuard<State>,
+        period: &Period,
+        source: Source,
+        ends_file: bool,
+    ) -> Result<Option<gst::Buffer>, gst::FlowError> {
+        let parse = self.obj();
+        let Step { service, duration, continues } = state.follower.step(period, self.settings());
+        state.outgoing = Outgoing { has_audio: service.is_some(), continues, duration };
+        state.discont |= service.is_none() && !continues;
+        state.periods += 1;
+        let periods = state.periods;
+        drop(state);
+
+        if let Some(damaged) = period.frames.iter().find(|frame| !frame.intact) {
+            let substream = damaged.bsi.substreamid;
+            self.damage.report(&*parse, format_args!("a frame of substream {substream} fails its CRC"));
+        }
+        let mut buffer = match service {
+            Some(service) => self.service_buffer(source, service)?,
+            None => {
+                self.check_presence(ends_file)?;
+                if continues || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
+                    return Ok(None);
+                }
+                gst::Buffer::new()
+            }
+        };
+        // The base class advances its clock by this.
+        buffer.make_mut().set_duration(if continues { gst::ClockTime::ZERO } else { duration });
+        if periods <= 2 {
+            // Players ask for the duration at preroll, long before the base class would estimate it.
+            parse.set_duration(gst::ClockTime::NONE, if periods == 1 { 1 } else { ESTIMATE_INTERVAL });
+        }
+        Ok(Some(buffer))
+    }
+
+    fn service_buffer(&self, source: Source, service: &[Frame]) -> Result<gst::Buffer, gst::FlowError> {
+        let remedy = libav::remedy(service, self.obj().src_pad());
+        let (service, moved) = match &remedy {
+            None => (service, None),
+            Some(Remedy::Rename(service, moved)) => (service.as_slice(), Some(*moved)),
+            Some(Remedy::CoreOnly) => (&service[..1], None),
+        };
+        let changed = self.announce(Format::of(service, moved), service[0].bsi.metadata.dialnorm);
+        if changed && matches!(remedy, Some(Remedy::CoreOnly)) {
+            gst::element_imp_warning!(
+                self,
+                gst::StreamError::NotImplemented,
+                ("FFmpeg cannot place the channels of this dependent substream, so only the core is decoded")
+            );
+        }
+        output::buffer(source, service).map_err(|_| gst::FlowError::Error)
+    }
+
+    /// Sends the caps and queues the tags, where they change. Returns whether the format did.
+    fn announce(&self, format: Format, dialnorm: Option<u8>) -> bool {
+        let parse = self.obj();
+        let mut state = self.state.lock().unwrap();
+        let new_format = state.format.replace(format) != Some(format);
+        let new_loudness = std::mem::replace(&mut state.dialnorm, dialnorm) != dialnorm;
+        state.layout_pending |= new_format;
+        drop(state);
+
+        if new_format {
+            gst::debug!(CAT, imp = self, "{format:?}");
+            parse.set_frame_rate(
+                gst::Fraction::new(format.rate as i32, format.samples as i32),
+                LEAD_FRAMES,
+                LEAD_FRAMES,
+            );
+            parse.src_pad().push_event(gst::event::Caps::new(&format.caps(parse.src_pad())));
+        }
+        if new_format || new_loudness {
+            parse.merge_tags(Some(&format.tags(dialnorm)), gst::TagMergeMode::Replace);
+        }
+        new_format
+    }
+
+    /// Stands in for a period without a frame of the service.
+    fn leave_gap(
+        &self,
+        pts: Option<gst::ClockTime>,
+        duration: gst::ClockTime,
+    ) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let parse = self.obj();
+        if let (Some(pts), Ok(segment)) = (pts, parse.segment().downcast::<gst::ClockTime>()) {
+            if segment.stop().is_some_and(|stop| pts > stop) {
+                return Err(gst::FlowError::Eos);
+            }
+            // Reverse playback holds the frames back, so a gap would overtake them.
+            if segment.rate() > 0.0
+                && let Some((Some(start), Some(end))) = segment.clip(pts, pts.saturating_add(duration))
+            {
+                parse.src_pad().push_event(gst::event::Gap::builder(start).duration(end - start).build());
+            }
+        }
+        Ok(gst_base::BASE_PARSE_FLOW_DROPPED)
+    }
+}

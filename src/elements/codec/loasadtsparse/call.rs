@@ -1,0 +1,41 @@
+//! What one call of `handle_frame` works with.
+
+use gst_base::BaseParse;
+
+use super::imp::Settings;
+use super::survey::Survey;
+use crate::support::parsing::{DamageReports, Head};
+
+pub struct Call<'a> {
+    pub parse: &'a BaseParse,
+    pub settings: Settings,
+    pub damage: &'a DamageReports,
+    pub survey: &'a Survey,
+    /// All that the base class holds. Its timestamps and flags are those of its first byte.
+    pub buffer: &'a gst::BufferRef,
+    /// No more will follow it.
+    pub draining: bool,
+    /// How many of its bytes have been dealt with.
+    pub used: usize,
+    /// The others.
+    pub data: &'a [u8],
+    pub head: Head<'a>,
+}
+
+impl Call<'_> {
+    pub fn advance(&mut self, len: usize) {
+        self.used += len;
+        self.data = &self.data[len..];
+        self.head.advance(len);
+    }
+
+    /// The buffer, if its timestamps and flags apply to `data`.
+    pub fn unused_buffer(&self) -> Option<&gst::BufferRef> {
+        (self.used == 0).then_some(self.buffer)
+    }
+
+    /// The next bytes, without a copy.
+    pub fn share(&self, len: usize) -> Option<gst::Buffer> {
+        self.buffer.copy_region(gst::BufferCopyFlags::MEMORY, self.used..self.used + len).ok()
+    }
+}

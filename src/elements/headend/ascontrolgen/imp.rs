@@ -1,0 +1,220 @@
+use std::sync::{LazyLock, Mutex};
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::settings::Settings;
+use super::stream::{FORMATS, Item, Stream};
+
+use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("ascontrolgen", gst::DebugColorFlags::empty(), Some("AS_control_data generator"))
+});
+
+pub struct AsControlGen {
+    sink: gst::Pad,
+    src: gst::Pad,
+    settings: Mutex<Settings>,
+    stream: Mutex<Option<Stream>>,
+    /// Apart from the stream, whose lock is held while property notifications run.
+    latency: Mutex<gst::ClockTime>,
+}
+
+impl AsControlGen {
+    fn settings(&self) -> Settings {
+        *self.settings.lock().unwrap()
+    }
+
+    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let threshold = self.settings().threshold_power();
+        let mut stream = self.stream.lock().unwrap();
+        let held = stream.as_mut().ok_or(gst::FlowError::NotNegotiated)?.hold_audio(buffer, threshold);
+        drop(stream);
+        held.map_err(|error| {
+            gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read the narration: {error}"));
+            gst::FlowError::Error
+        })?;
+        self.release(false)
+    }
+
+    /// Pushes what has been decided, or everything. Events go on even if audio is not accepted.
+    fn release(&self, draining: bool) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let settings_at = |time: Option<gst::ClockTime>| {
+            if self.obj().has_active_control_bindings() {
+                let event = self.src.sticky_event::<gst::event::Segment>(0);
+                let stream_time = event.and_then(|event| {
+                    event.segment().downcast_ref::<gst::ClockTime>().and_then(|segment| segment.to_stream_time(time))
+                });
+                if let Some(stream_time) = stream_time {
+                    // It fails before a property's first control point, where the value set stays.
+                    let _ = self.obj().sync_values(stream_time);
+                }
+            }
+            self.settings()
+        };
+        let mut flow = Ok(gst::FlowSuccess::Ok);
+        loop {
+            let item = self.stream.lock().unwrap().as_mut().and_then(|stream| stream.release(draining, settings_at));
+            match item {
+                Some(Item::Audio(buffer)) => flow = flow.and_then(|_| self.src.push(buffer)),
+                Some(Item::Event(event)) => _ = self.src.push_event(event),
+                None => return flow,
+            }
+        }
+    }
+
+    /// Pushes everything. What comes next does not follow on from it.
+    fn drain(&self) {
+        if let Err(flow) = self.release(true) {
+            gst::debug!(CAT, imp = self, "the last of the narration was not accepted: {flow:?}");
+        }
+        self.restart();
+    }
+
+    fn restart(&self) {
+        if let Some(stream) = self.stream.lock().unwrap().as_mut() {
+            stream.restart(&self.settings());
+        }
+    }
+
+    fn set_format(&self, info: gst_audio::AudioInfo) {
+        self.drain();
+        if self.obj().control_binding("fade").is_some() {
+            self.settings.lock().unwrap().take_fade_as_set();
+        }
+        let stream = Stream::new(info, &self.settings());
+        let latency = stream.latency;
+        gst::debug!(CAT, imp = self, "looking {latency} ahead");
+        *self.stream.lock().unwrap() = Some(stream);
+        if std::mem::replace(&mut *self.latency.lock().unwrap(), latency) != latency {
+            let _ = self.obj().post_message(gst::message::Latency::builder().src(&*self.obj()).build());
+        }
+    }
+
+    fn sink_event(&self, event: gst::Event) -> bool {
+        use gst::EventView;
+        match event.view() {
+            EventView::Caps(caps) => {
+                let Ok(info) = gst_audio::AudioInfo::from_caps(caps.caps()) else { return false };
+                if self.stream.lock().unwrap().as_ref().is_some_and(|stream| stream.has_format(&info)) {
+                    return true;
+                }
+                self.set_format(info);
+            }
+            EventView::Eos(_) | EventView::Gap(_) | EventView::SegmentDone(_) => self.drain(),
+            EventView::FlushStop(_) => return self.flush(event),
+            _ if event.is_serialized() => {
+                let mut stream = self.stream.lock().unwrap();
+                if let Some(stream) = stream.as_mut().filter(|stream| stream.is_holding()) {
+                    stream.hold_event(event);
+                    return true;
+                }
+            }
+            _ => {}
+        }
+        self.src.push_event(event)
+    }
+
+    /// Drops the held audio. The tags that waited behind it outlast a flush.
+    fn flush(&self, flush_stop: gst::Event) -> bool {
+        let lasting = self.stream.lock().unwrap().as_ref().map(Stream::lasting_events);
+        self.restart();
+        let flushed = self.src.push_event(flush_stop);
+        for event in lasting.into_iter().flatten() {
+            self.src.push_event(event);
+        }
+        flushed
+    }
+
+    fn src_query(&self, query: &mut gst::QueryRef) -> bool {
+        let answered = gst::Pad::query_default(&self.src, Some(&*self.obj()), query);
+        if let (true, gst::QueryViewMut::Latency(query)) = (answered, query.view_mut()) {
+            let (live, min, max) = query.result();
+            let own = *self.latency.lock().unwrap();
+            query.set(live, min + own, max.opt_add(own));
+        }
+        answered
+    }
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for AsControlGen {
+    const NAME: &'static str = "GstASControlGen";
+    type Type = super::AsControlGen;
+    type ParentType = gst::Element;
+
+    fn with_class(class: &Self::Class) -> Self {
+        let pad = |name| pad_from(class, name);
+        // Allocation is not proxied: the look-ahead would run a bounded pool dry.
+        let sink = pad("sink")
+            .flags(gst::PadFlags::PROXY_CAPS)
+            .chain_function(|_, parent, buffer| {
+                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |imp| imp.chain(buffer))
+            })
+            .event_function(|_, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |imp| imp.sink_event(event))
+            });
+        let src = pad("src").flags(gst::PadFlags::PROXY_CAPS).query_function(|_, parent, query| {
+            Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
+        });
+        Self {
+            sink: sink.build(),
+            src: src.build(),
+            settings: Mutex::default(),
+            stream: Mutex::default(),
+            latency: Mutex::default(),
+        }
+    }
+}
+
+impl ObjectImpl for AsControlGen {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(Settings::properties);
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        self.settings.lock().unwrap().set(spec.name(), value);
+    }
+
+    fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
+        self.settings().get(spec.name())
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
+    }
+}
+
+impl GstObjectImpl for AsControlGen {}
+
+impl ElementImpl for AsControlGen {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "Associated service control data generator",
+                "Filter/Analyzer/Audio",
+                "Attaches the fade, pan and gains of a receiver mix to a narration, ducking the programme under speech",
+                crate::elements::AUTHOR,
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
+            filter_templates(&gst_audio::AudioCapsBuilder::new_interleaved().format_list(FORMATS).build())
+        });
+        &TEMPLATES
+    }
+
+    fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        let result = self.parent_change_state(transition)?;
+        if transition == gst::StateChange::PausedToReady {
+            *self.stream.lock().unwrap() = None;
+        }
+        Ok(result)
+    }
+}

@@ -1,0 +1,257 @@
+use std::path::{Path, PathBuf};
+use std::sync::{LazyLock, Mutex};
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::ProfileChoice;
+use super::report_file::ReportFile;
+use crate::conformance::{Checker, Finding};
+use crate::elements::AUTHOR;
+use crate::support::parsing::DamageReports;
+use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("audioservicecheck", gst::DebugColorFlags::empty(), Some("Audio service conformance"))
+});
+
+#[derive(Default, Clone)]
+struct Settings {
+    profile: ProfileChoice,
+    report: Option<String>,
+}
+
+struct State {
+    checker: Checker,
+    report: Option<ReportFile>,
+    /// How many of the findings have been posted.
+    posted: usize,
+    /// The report covers all input so far.
+    finished: bool,
+}
+
+/// Where in the stream a call to the checker comes.
+#[derive(Clone, Copy)]
+enum Input<'a> {
+    Data(&'a [u8]),
+    Jump,
+    End,
+}
+
+pub struct AudioServiceCheck {
+    sinkpad: gst::Pad,
+    srcpad: gst::Pad,
+    settings: Mutex<Settings>,
+    state: Mutex<Option<State>>,
+    damage: DamageReports,
+}
+
+impl AudioServiceCheck {
+    fn start(&self) -> Result<(), gst::ErrorMessage> {
+        let settings = self.settings.lock().unwrap().clone();
+        let checker = Checker::new(settings.profile.profile());
+        let path = settings.report.filter(|path| !path.is_empty()).map(PathBuf::from);
+        let create = |path: PathBuf| ReportFile::create(path.clone(), &checker).map_err(|it| write_error(&path, it));
+        let report = path.map(create).transpose()?;
+        self.damage.reset();
+        *self.state.lock().unwrap() = Some(State { checker, report, posted: 0, finished: false });
+        Ok(())
+    }
+
+    fn check(&self, input: Input) -> Result<(), gst::FlowError> {
+        let mut guard = self.state.lock().unwrap();
+        let state = guard.as_mut().ok_or(gst::FlowError::Flushing)?;
+        let ends = matches!(input, Input::End) && !state.finished;
+        match input {
+            Input::Data(bytes) => state.checker.push(bytes),
+            Input::Jump | Input::End => state.checker.finish(),
+        }
+        state.finished = matches!(input, Input::End);
+        let due = state.report.as_mut().filter(|report| ends || report.is_stale());
+        let written = due.map(|report| report.write(&state.checker).map_err(|it| write_error(&report.path, it)));
+        let new = state.checker.findings()[state.posted..].to_vec();
+        state.posted += new.len();
+        let damage = state.checker.take_damage();
+        // A handler of these messages may call back into the element.
+        drop(guard);
+
+        for finding in &new {
+            gst::info!(CAT, imp = self, "{finding}");
+            let _ =
+                self.obj().post_message(gst::message::Element::builder(structure(finding)).src(&*self.obj()).build());
+        }
+        if let Some(damage) = damage {
+            self.damage.report(&*self.obj(), damage);
+        }
+        written.unwrap_or(Ok(())).map_err(|error| {
+            self.post_error_message(error);
+            gst::FlowError::Error
+        })
+    }
+
+    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let Ok(bytes) = buffer.map_readable() else {
+            gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read a buffer"));
+            return Err(gst::FlowError::Error);
+        };
+        self.check(Input::Data(&bytes))?;
+        drop(bytes);
+        self.srcpad.push(buffer)
+    }
+
+    fn sink_event(&self, event: gst::Event) -> bool {
+        // A failure has been posted, and downstream needs the event all the same.
+        match event.type_() {
+            gst::EventType::FlushStop => drop(self.check(Input::Jump)),
+            gst::EventType::Eos => {
+                let _ = self.check(Input::End);
+                let obstacle = self.state.lock().unwrap().as_ref().and_then(|state| state.checker.obstacle());
+                if let Some(obstacle) = obstacle {
+                    gst::element_imp_warning!(self, gst::StreamError::WrongType, ("Nothing was checked: {obstacle}"));
+                }
+            }
+            _ => {}
+        }
+        gst::Pad::event_default(&self.sinkpad, Some(&*self.obj()), event)
+    }
+
+    fn src_query(&self, query: &mut gst::QueryRef) -> bool {
+        // A demuxer that pulls would skip about in the stream.
+        if let gst::QueryViewMut::Scheduling(scheduling) = query.view_mut() {
+            scheduling.set(gst::SchedulingFlags::SEQUENTIAL, 1, -1, 0);
+            scheduling.add_scheduling_modes([gst::PadMode::Push]);
+            return true;
+        }
+        gst::Pad::query_default(&self.srcpad, Some(&*self.obj()), query)
+    }
+}
+
+fn write_error(path: &Path, error: std::io::Error) -> gst::ErrorMessage {
+    gst::error_msg!(gst::ResourceError::OpenWrite, ("Cannot write the report {}: {error}", path.display()))
+}
+
+fn structure(finding: &Finding) -> gst::Structure {
+    gst::Structure::builder("audio-service-finding")
+        .field("rule", finding.rule.id())
+        .field("standard", finding.rule.standard)
+        .field("clause", finding.rule.clause)
+        .field("severity", finding.rule.severity.name())
+        .field("program-number", u32::from(finding.programme))
+        .field("pid", u32::from(finding.pid.0))
+        .field("first-time", gst::ClockTime::try_from_seconds_f64(finding.first_time).ok())
+        .field("message", &finding.message)
+        .build()
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for AudioServiceCheck {
+    const NAME: &'static str = "GstAudioServiceCheck";
+    type Type = super::AudioServiceCheck;
+    type ParentType = gst::Element;
+
+    fn with_class(class: &Self::Class) -> Self {
+        let pad = |name| {
+            let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
+            pad_from(class, name).flags(flags)
+        };
+        let sinkpad = pad("sink")
+            .chain_function(|_, parent, buffer| {
+                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
+            })
+            .event_function(|_, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
+            })
+            .build();
+        let srcpad = pad("src")
+            .query_function(|_, parent, query| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
+            })
+            .build();
+        Self { sinkpad, srcpad, settings: Mutex::default(), state: Mutex::default(), damage: DamageReports::default() }
+    }
+}
+
+impl ObjectImpl for AudioServiceCheck {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
+            vec![
+                glib::ParamSpecEnum::builder::<ProfileChoice>("profile")
+                    .nick("Profile")
+                    .blurb("The standards that the stream is held to. ISO/IEC 14496-3 Amd 4 is part of every profile")
+                    .mutable_ready()
+                    .build(),
+                glib::ParamSpecString::builder("report")
+                    .nick("Report")
+                    .blurb(
+                        "File for the report: a web page if named .html, lines of text if named .txt, otherwise JSON. \
+                         It is written every ten seconds and when the stream ends or stops",
+                    )
+                    .mutable_ready()
+                    .build(),
+            ]
+        });
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
+        let mut settings = self.settings.lock().unwrap();
+        match pspec.name() {
+            "profile" => settings.profile = value.get().expect("type checked upstream"),
+            "report" => settings.report = value.get().expect("type checked upstream"),
+            _ => unreachable!(),
+        }
+    }
+
+    fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
+        let settings = self.settings.lock().unwrap();
+        match pspec.name() {
+            "profile" => settings.profile.to_value(),
+            "report" => settings.report.to_value(),
+            _ => unreachable!(),
+        }
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        add_pads(&*self.obj(), [&self.sinkpad, &self.srcpad]);
+    }
+}
+
+impl GstObjectImpl for AudioServiceCheck {}
+
+impl ElementImpl for AudioServiceCheck {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "Audio service conformance check",
+                "Filter/Analyzer",
+                "Passes a transport stream through and reports which clauses of the SCTE, ATSC, ISO and DVB audio \
+                 standards it breaks, as audio-service-finding messages and in a file",
+                AUTHOR,
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> =
+            LazyLock::new(|| filter_templates(&gst::Caps::new_empty_simple("video/mpegts")));
+        &TEMPLATES
+    }
+
+    fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        if transition == gst::StateChange::ReadyToPaused {
+            self.start().map_err(|error| {
+                self.post_error_message(error);
+                gst::StateChangeError
+            })?;
+        }
+        let success = self.parent_change_state(transition)?;
+        if transition == gst::StateChange::PausedToReady {
+            // A live feed has no end of stream. A failure has been posted, and is no reason not to stop.
+            let _ = self.check(Input::End);
+            *self.state.lock().unwrap() = None;
+        }
+        Ok(success)
+    }
+}

@@ -1,0 +1,358 @@
+use std::str::FromStr;
+use std::sync::{Condvar, LazyLock, Mutex, MutexGuard};
+use std::time::Duration;
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::input::{Batch, Input};
+use super::lanes::{Lane, Lanes, Next, SLOT, Slot, VIDEO_LEAD, clock_time, ticks};
+use super::output::Output;
+use super::settings::Settings;
+use super::{MuxPad, media};
+use crate::support::parsing::DamageReports;
+use crate::support::plumbing::pad_from;
+use crate::syntax::ts::Pid;
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("audioservicemux", gst::DebugColorFlags::empty(), Some("Audio service muxer"))
+});
+
+/// As on `mpegtsmux`, a pad's number from here on is its PID. Lower numbers count from the other.
+const FIRST_NAMED_PID: u16 = 0x40;
+const FIRST_COUNTED_PID: u16 = 0x100;
+/// Nothing signals the end of a lane's patience, a pad's unlinking or the clock's start.
+const LONGEST_WAIT: Duration = Duration::from_millis(200);
+
+pub struct AudioServiceMux {
+    src: gst::Pad,
+    settings: Mutex<Settings>,
+    lanes: Mutex<Lanes>,
+    lanes_changed: Condvar,
+    /// Once upstream has been asked: its latency, if it is live.
+    live_latency: Mutex<Option<Option<gst::ClockTime>>>,
+    damage: DamageReports,
+}
+
+impl AudioServiceMux {
+    fn settings(&self) -> Settings {
+        *self.settings.lock().unwrap()
+    }
+
+    fn lanes(&self) -> MutexGuard<'_, Lanes> {
+        self.lanes.lock().unwrap()
+    }
+
+    fn change_lane(&self, pad: &MuxPad, change: impl FnOnce(&mut Lane)) {
+        self.lanes().of(pad).map(change);
+        self.lanes_changed.notify_all();
+    }
+
+    fn stop_with(&self, flow: gst::FlowError) {
+        self.lanes().flow = Err(flow);
+        self.lanes_changed.notify_all();
+    }
+
+    fn refuse(&self, reason: &str) -> gst::FlowError {
+        gst::element_imp_error!(self, gst::StreamError::Mux, ("{reason}"));
+        gst::FlowError::Error
+    }
+
+    fn chain(&self, pad: &MuxPad, buffer: &gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let blocked = |lanes: &mut Lanes| {
+            lanes.flow.is_ok() && lanes.of(pad).is_some_and(|lane| !lane.flushing && lane.is_full())
+        };
+        let mut lanes = self.lanes_changed.wait_while(self.lanes(), blocked).unwrap();
+        lanes.flow?;
+        lanes.of(pad).filter(|lane| !lane.flushing).ok_or(gst::FlowError::Flushing)?;
+        drop(lanes);
+        let batch = pad.imp().input.lock().unwrap().buffer(buffer, self.settings().aac_format);
+        self.enqueue(pad, batch)
+    }
+
+    fn enqueue(&self, pad: &MuxPad, batch: Result<Batch, String>) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let subject = || format!("The stream on pad {}", pad.name());
+        let mut batch = batch.map_err(|reason| self.refuse(&format!("{} cannot be muxed: {reason}", subject())))?;
+        for warning in &batch.warnings {
+            gst::element_imp_warning!(self, gst::StreamError::Mux, ("{} {warning}", subject()));
+        }
+        let damage = batch.damage.take();
+        let dropped = self.lanes().add(pad, batch);
+        self.lanes_changed.notify_all();
+        if let Some(cause) = damage.as_deref().or(dropped.then_some("packets came too late to be sent")) {
+            self.damage.report(&*self.obj(), format_args!("on pad {}, {cause}", pad.name()));
+        }
+        Ok(gst::FlowSuccess::Ok)
+    }
+
+    /// No event goes on: the output is a stream of its own, and what has been sent stays sent.
+    fn sink_event(&self, pad: &MuxPad, event: &gst::Event) -> bool {
+        if event.is_serialized() {
+            let batch = pad.imp().input.lock().unwrap().event(event, self.settings().aac_format);
+            if self.enqueue(pad, batch).is_err() {
+                self.stop_with(gst::FlowError::Error);
+                return false;
+            }
+        }
+        match event.type_() {
+            gst::EventType::FlushStart => self.change_lane(pad, |lane| lane.flushing = true),
+            gst::EventType::FlushStop => self.lanes().flush(pad),
+            gst::EventType::StreamStart => self.change_lane(pad, |lane| lane.ended = false),
+            gst::EventType::Eos => self.change_lane(pad, |lane| lane.ended = true),
+            _ => {}
+        }
+        true
+    }
+
+    fn src_query(&self, query: &mut gst::QueryRef) -> bool {
+        match query.view_mut() {
+            gst::QueryViewMut::Latency(query) => {
+                let Some((live, min)) = self.ask_latency() else { return false };
+                query.set(live, min + self.settings().latency + clock_time(SLOT), gst::ClockTime::NONE);
+                true
+            }
+            gst::QueryViewMut::Seeking(query) => {
+                let none = gst::GenericFormattedValue::none_for_format(query.format());
+                query.set(false, none, none);
+                true
+            }
+            gst::QueryViewMut::Duration(query) if query.format() != gst::Format::Time => false,
+            gst::QueryViewMut::Position(_) => false,
+            _ => gst::Pad::query_default(&self.src, Some(&*self.obj()), query),
+        }
+    }
+
+    fn ask_latency(&self) -> Option<(bool, gst::ClockTime)> {
+        let mut query = gst::query::Latency::new();
+        let (live, min, _) =
+            gst::Pad::query_default(&self.src, Some(&*self.obj()), &mut query).then(|| query.result())?;
+        *self.live_latency.lock().unwrap() = Some(live.then_some(min));
+        Some((live, min))
+    }
+
+    /// In a live pipeline, the time before which every packet due should have come.
+    fn overdue(&self) -> Option<i64> {
+        let now = self.obj().current_running_time().filter(|_| self.obj().current_state() == gst::State::Playing)?;
+        if self.live_latency.lock().unwrap().is_none() {
+            self.ask_latency();
+        }
+        let upstream = self.live_latency.lock().unwrap().flatten()?;
+        Some(ticks(now) - ticks(upstream) - ticks(self.settings().latency) - VIDEO_LEAD)
+    }
+
+    /// Waits for the next slot. `None` is the end of all streams.
+    fn next_slot(&self) -> Result<Option<Slot>, gst::FlowError> {
+        loop {
+            let overdue = self.overdue();
+            let mut lanes = self.lanes();
+            lanes.flow?;
+            match lanes.next(overdue) {
+                Next::Slot(slot) => {
+                    self.lanes_changed.notify_all();
+                    return Ok(Some(slot));
+                }
+                Next::End => return Ok(None),
+                Next::Wait(end) => {
+                    let left = end.zip(overdue).map_or(LONGEST_WAIT, |(end, now)| clock_time(end - now).into());
+                    drop(self.lanes_changed.wait_timeout(lanes, left.min(LONGEST_WAIT)).unwrap());
+                }
+            }
+        }
+    }
+
+    fn send_slot(&self, output: &mut Output) -> Result<(), gst::FlowError> {
+        let slot = self.next_slot()?;
+        if !output.has_started() {
+            let stream_id = glib::uuid_string_random();
+            self.src.push_event(gst::event::StreamStart::builder(&stream_id).group_id(gst::GroupId::next()).build());
+            self.src.push_event(gst::event::Caps::new(&self.src.pad_template_caps()));
+            self.src.push_event(gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new()));
+        }
+        let is_last = slot.is_none();
+        let buffers = match slot {
+            Some(slot) => output.write(slot),
+            None => output.finish(),
+        };
+        for warning in output.new_warnings() {
+            gst::element_imp_warning!(self, gst::StreamError::Mux, ("{warning}"));
+        }
+        for buffer in buffers.map_err(|reason| self.refuse(&reason))? {
+            self.src.push(buffer).map_err(|flow| match flow {
+                gst::FlowError::NotLinked | gst::FlowError::NotNegotiated => {
+                    self.refuse(&format!("The transport stream has nowhere to go: {flow}"))
+                }
+                flow => flow,
+            })?;
+        }
+        if is_last { Err(gst::FlowError::Eos) } else { Ok(()) }
+    }
+
+    fn activate(&self, active: bool) -> Result<(), glib::BoolError> {
+        if !active {
+            self.stop_with(gst::FlowError::Flushing);
+            return self.src.stop_task();
+        }
+        self.lanes().start();
+        self.damage.reset();
+        *self.live_latency.lock().unwrap() = None;
+        for pad in self.obj().sink_pads().into_iter().filter_map(|pad| pad.downcast::<MuxPad>().ok()) {
+            *pad.imp().input.lock().unwrap() = Input::default();
+        }
+        let (imp, mut output) = (self.downgrade(), Output::new(self.settings()));
+        self.src.start_task(move || {
+            let Some(imp) = imp.upgrade() else { return };
+            if let Err(flow) = imp.catch_panic(|| Err(gst::FlowError::Error), |imp| imp.send_slot(&mut output)) {
+                gst::debug!(CAT, obj = imp.src, "stopping: {flow:?}");
+                imp.stop_with(flow);
+                if flow == gst::FlowError::Eos {
+                    imp.src.push_event(gst::event::Eos::new());
+                }
+                let _ = imp.src.pause_task();
+            }
+        })
+    }
+}
+
+fn pid_for(number: u16) -> Option<Pid> {
+    let pid = Pid(if number < FIRST_NAMED_PID { FIRST_COUNTED_PID + number } else { number });
+    (pid < Pid::NULL && pid != Pid::PSIP).then_some(pid)
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for AudioServiceMux {
+    const NAME: &'static str = "GstAudioServiceMux";
+    type Type = super::AudioServiceMux;
+    type ParentType = gst::Element;
+    type Interfaces = (gst::ChildProxy,);
+
+    fn with_class(class: &Self::Class) -> Self {
+        let src = pad_from(class, "src")
+            .activatemode_function(|_, parent, mode, active| {
+                let imp = parent.and_then(|parent| parent.downcast_ref::<super::AudioServiceMux>());
+                let imp = imp.filter(|_| mode == gst::PadMode::Push);
+                Ok(imp
+                    .ok_or_else(|| gst::loggable_error!(CAT, "only push mode is supported"))?
+                    .imp()
+                    .activate(active)?)
+            })
+            .event_function(|pad, parent, event| {
+                event.type_() != gst::EventType::Seek && gst::Pad::event_default(pad, parent, event)
+            })
+            .query_function(|_, parent, query| {
+                Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
+            });
+        Self {
+            src: src.build(),
+            settings: Mutex::default(),
+            lanes: Mutex::default(),
+            lanes_changed: Condvar::new(),
+            live_latency: Mutex::default(),
+            damage: DamageReports::default(),
+        }
+    }
+}
+
+impl ObjectImpl for AudioServiceMux {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(Settings::properties);
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        self.settings.lock().unwrap().set(spec.name(), value);
+    }
+
+    fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
+        self.settings().get(spec.name())
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        self.obj().add_pad(&self.src).unwrap();
+    }
+}
+
+impl GstObjectImpl for AudioServiceMux {}
+
+impl ElementImpl for AudioServiceMux {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "Audio service muxer",
+                "Codec/Muxer",
+                "Writes a transport stream with SCTE or DVB audio service signalling and receiver-mix control data",
+                crate::elements::AUTHOR,
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
+            use gst::{PadDirection::*, PadPresence::*};
+            let input = gst::Caps::from_str(media::CAPS).unwrap();
+            let output =
+                gst::Caps::builder("video/mpegts").field("systemstream", true).field("packetsize", 188).build();
+            [
+                gst::PadTemplate::with_gtype("sink_%u", Sink, Request, &input, MuxPad::static_type()).unwrap(),
+                gst::PadTemplate::new("src", Src, Always, &output).unwrap(),
+            ]
+        });
+        &*TEMPLATES
+    }
+
+    fn request_new_pad(
+        &self,
+        template: &gst::PadTemplate,
+        name: Option<&str>,
+        _: Option<&gst::Caps>,
+    ) -> Option<gst::Pad> {
+        let mut lanes = self.lanes();
+        let free = |number| pid_for(number).filter(|pid| !lanes.by_pid.contains_key(pid)).map(|pid| (number, pid));
+        let (number, pid) = match name.filter(|&name| name != template.name_template()) {
+            Some(name) => free(name.strip_prefix("sink_")?.parse().ok()?)?,
+            None => (0..Pid::NULL.0).find_map(free)?,
+        };
+        let pad = gst::PadBuilder::<MuxPad>::from_template(template)
+            .name(format!("sink_{number}"))
+            .flags(gst::PadFlags::ACCEPT_INTERSECT | gst::PadFlags::ACCEPT_TEMPLATE)
+            .chain_function(|pad, parent, buffer| {
+                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |imp| imp.chain(pad, &buffer))
+            })
+            .event_function(|pad, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |imp| imp.sink_event(pad, &event))
+            })
+            // A serialized query must not overtake the queues.
+            .query_function(|pad, parent, query| !query.is_serialized() && gst::Pad::query_default(pad, parent, query))
+            .build();
+        lanes.by_pid.insert(pid, Lane::new(pad.clone()));
+        drop(lanes);
+        self.obj().add_pad(&pad).ok()?;
+        self.obj().child_added(&pad, &pad.name());
+        Some(pad.upcast())
+    }
+
+    fn release_pad(&self, pad: &gst::Pad) {
+        if let Some(pad) = pad.downcast_ref::<MuxPad>() {
+            // What it has queued is still sent.
+            self.change_lane(pad, |lane| (lane.released, lane.ended) = (true, true));
+        }
+        let _ = pad.set_active(false);
+        let _ = self.obj().remove_pad(pad);
+        self.obj().child_removed(pad, &pad.name());
+    }
+}
+
+impl ChildProxyImpl for AudioServiceMux {
+    fn children_count(&self) -> u32 {
+        self.obj().num_sink_pads().into()
+    }
+
+    fn child_by_name(&self, name: &str) -> Option<glib::Object> {
+        self.obj().sink_pads().into_iter().find(|pad| pad.name() == name).map(Cast::upcast)
+    }
+
+    fn child_by_index(&self, index: u32) -> Option<glib::Object> {
+        self.obj().sink_pads().into_iter().nth(index as usize).map(Cast::upcast)
+    }
+}

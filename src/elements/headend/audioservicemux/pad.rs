@@ -1,0 +1,152 @@
+//! A sink pad of `audioservicemux`, whose properties describe a service.
+
+use std::sync::{LazyLock, Mutex};
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::input::Input;
+use crate::service::Language;
+use crate::service::authoring::Labels;
+use crate::support::selection::AssociatedService;
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstAudioServiceMuxMix")]
+enum Mix {
+    #[default]
+    #[enum_value(name = "By the tags, the service type and the presence of control data", nick = "auto")]
+    Auto,
+    #[enum_value(name = "A partial service that the receiver mixes", nick = "receiver")]
+    Receiver,
+    #[enum_value(name = "A complete mix", nick = "broadcast")]
+    Broadcast,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, glib::Enum)]
+#[enum_type(name = "GstAudioServiceMuxMissingControl")]
+pub enum MissingControl {
+    #[default]
+    #[enum_value(name = "Fill, unless the stream is being remuxed as it came", nick = "auto")]
+    Auto,
+    #[enum_value(name = "Send no fade and a centred pan", nick = "fill")]
+    Fill,
+    #[enum_value(name = "Send none, against the standard, to test receivers", nick = "omit")]
+    Omit,
+}
+
+#[derive(Debug, Default, Clone)]
+pub struct PadSettings {
+    service_type: AssociatedService,
+    mix: Mix,
+    language: Option<String>,
+    pub labels: Labels,
+    pub missing_control: MissingControl,
+}
+
+impl PadSettings {
+    /// The language property, if it is something that a descriptor cannot carry.
+    pub fn bad_language(&self) -> Option<&str> {
+        let codable = self.labels.language.as_ref().is_some_and(|language| language.bibliographic().len() == 3);
+        self.language.as_deref().filter(|code| !codable && !code.is_empty() && !code.eq_ignore_ascii_case("und"))
+    }
+}
+
+#[derive(Default)]
+pub struct MuxPad {
+    pub settings: Mutex<PadSettings>,
+    pub input: Mutex<Input>,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for MuxPad {
+    const NAME: &'static str = "GstAudioServiceMuxPad";
+    type Type = super::MuxPad;
+    type ParentType = gst::Pad;
+}
+
+impl ObjectImpl for MuxPad {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
+            let text = |name, nick, blurb| glib::ParamSpecString::builder(name).nick(nick).blurb(blurb);
+            let link = |name, nick, blurb, maximum| {
+                let spec = glib::ParamSpecInt::builder(name).nick(nick).blurb(blurb);
+                spec.minimum(-1).maximum(maximum).default_value(-1).mutable_playing().build()
+            };
+            vec![
+                glib::ParamSpecEnum::builder::<AssociatedService>("service-type")
+                    .nick("Service type")
+                    .blurb(
+                        "What the service is for (none = by the tags, else visually-impaired if it has control data)",
+                    )
+                    .mutable_playing()
+                    .build(),
+                glib::ParamSpecEnum::builder::<Mix>("mix")
+                    .nick("Mix")
+                    .blurb("Whether the service is complete or is mixed in the receiver")
+                    .mutable_playing()
+                    .build(),
+                text("language", "Language", "An ISO 639 code of two or three letters (unset = by the tags)")
+                    .mutable_playing()
+                    .build(),
+                text("service-name", "Service name", "SCTE's component name, up to 127 bytes (unset = the title tag)")
+                    .mutable_playing()
+                    .build(),
+                link("mainid", "mainid", "The number of a main service (-1 = by the tags, else as needed)", 7),
+                link("asvc", "asvc", "A bit for each mainid to mix with (-1 = by the tags, else by language)", 0xFF),
+                glib::ParamSpecEnum::builder::<MissingControl>("missing-control")
+                    .nick("Missing control data")
+                    .blurb("What a receiver-mix service sends with audio that has no GstASControlMeta")
+                    .mutable_playing()
+                    .build(),
+            ]
+        });
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        let settings = &mut *self.settings.lock().unwrap();
+        let number = value.get::<i32>().ok().and_then(|number| u8::try_from(number).ok());
+        let text = value.get::<Option<String>>().ok().flatten();
+        match spec.name() {
+            "service-type" => {
+                settings.service_type = value.get().unwrap_or_default();
+                settings.labels.kind = settings.service_type.service_type();
+            }
+            "mix" => {
+                settings.mix = value.get().unwrap_or_default();
+                settings.labels.receiver_mix = (settings.mix != Mix::Auto).then_some(settings.mix == Mix::Receiver);
+            }
+            "language" => {
+                settings.labels.language = text.as_deref().and_then(Language::parse);
+                settings.language = text;
+            }
+            "service-name" => settings.labels.name = text.filter(|name| !name.is_empty()),
+            "mainid" => settings.labels.mainid = number,
+            "asvc" => settings.labels.asvc = number,
+            _ => settings.missing_control = value.get().unwrap_or_default(),
+        }
+    }
+
+    fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
+        let settings = self.settings.lock().unwrap();
+        match spec.name() {
+            "service-type" => settings.service_type.to_value(),
+            "mix" => settings.mix.to_value(),
+            "language" => settings.language.to_value(),
+            "service-name" => settings.labels.name.to_value(),
+            "mainid" => settings.labels.mainid.map_or(-1, i32::from).to_value(),
+            "asvc" => settings.labels.asvc.map_or(-1, i32::from).to_value(),
+            _ => settings.missing_control.to_value(),
+        }
+    }
+}
+
+impl GstObjectImpl for MuxPad {}
+
+impl PadImpl for MuxPad {}
+
+impl super::MuxPad {
+    pub(super) fn settings(&self) -> PadSettings {
+        self.imp().settings.lock().unwrap().clone()
+    }
+}
