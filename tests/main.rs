@@ -1,34 +1,10 @@
-//! Tests that run real pipelines: one file for each element or user story.
+//! Tests that run real pipelines, grouped like the elements.
 
-mod aac_mix;
-mod ascontrolgen;
-mod audioservicecheck;
-mod audioservicemux;
-mod audioservicemux_flow;
-mod authoring;
-mod choosing;
+mod adaptive;
+mod codec;
 mod common;
-mod conformance_a53;
-mod conformance_descriptors;
-mod conformance_iso14496;
-mod conformance_scte193;
-mod demo;
-mod dolby_mix;
-mod eac3serviceparse;
-mod eac3serviceparse_input;
-mod eac3toac3;
-mod faults;
-mod live;
-mod loasadtsparse_formats;
-mod loasadtsparse_input;
-mod loasadtsparse_samples;
-mod mpdaudioservices;
+mod headend;
+mod mix;
 mod players;
-mod pmtaudiotags;
-mod preselections;
-mod receiver_mix_samples;
-mod receivermix;
-mod remux;
-mod scripts;
-mod stress;
-mod tsaudiotap;
+mod tools;
+mod ts;

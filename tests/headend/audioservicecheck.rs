@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use gst::prelude::*;
 use serde_json::{Value, json};
 
-use crate::audioservicemux::pipeline;
+use super::audioservicemux::pipeline;
+use super::{conformance_a53, conformance_descriptors, conformance_iso14496, conformance_scte193};
 use crate::common::authored::{AAC, tone};
 use crate::common::conformance::*;
 use crate::common::run::{OUT, Run, failure, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, descriptor, pid_of};
 use crate::common::{Random, TempFile, hex, init, sample, script};
-use crate::{conformance_a53, conformance_descriptors, conformance_iso14496, conformance_scte193};
 
 /// Its description is panned behind the listener in the last four PES packets, from 0.341 s.
 fn faulty() -> Mux {
@@ -35,7 +35,7 @@ fn parse(page: &str) -> roxmltree::Document<'_> {
 
 #[test]
 fn every_rule_in_the_manual_has_a_stream_that_breaks_it() {
-    let rows = include_str!("../docs/conformance.md")
+    let rows = include_str!("../../docs/conformance.md")
         .lines()
         .filter(|row| row.contains(" | shall | ") || row.contains(" | should | "));
     let listed: BTreeSet<_> = rows.filter_map(|row| row.split('`').nth(1)).collect();

@@ -2,7 +2,7 @@
 
 use gst::prelude::*;
 
-use crate::audioservicemux::{clean, pipeline, plain, steered};
+use super::audioservicemux::{clean, pipeline, plain, steered};
 use crate::common::authored::{Multiplex, tone};
 use crate::common::ffmpeg::{Codec, ffmpeg, tones};
 use crate::common::run::{Output, Run, failure, filesrc, play};

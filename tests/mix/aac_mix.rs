@@ -189,7 +189,7 @@ fn the_listener_picks_one_channel_of_dual_mono() {
     // Mode 2 of the header is dual channel, which is coded just as stereo is.
     coded.frames.iter_mut().for_each(|frame| frame[3] = frame[3] & 0x3F | 0x80);
     let file = Mux::new([Stream::audio(MAIN_PID, &coded, &[])]).file();
-    let plain = crate::receiver_mix_samples::plain(&file, MAIN_PID, 2);
+    let plain = crate::mix::receiver_mix_samples::plain(&file, MAIN_PID, 2);
     for (choice, expected) in
         [("both", [[1.0, 0.0], [0.0, 1.0]]), ("first", [[1.0, 0.0]; 2]), ("second", [[0.0, 1.0]; 2])]
     {

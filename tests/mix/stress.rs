@@ -7,7 +7,7 @@ use crate::common::mixing::*;
 use crate::common::run::{PATIENCE, Run, filesrc};
 use crate::common::ts::{Mux, Stream, control, iso_639};
 use crate::common::{Random, TempFile, hex, sample_path, with_plugin};
-use crate::players::{raise_rank, video};
+use crate::players::tracks::{raise_rank, video};
 
 fn count(name: &str, default: usize) -> usize {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())

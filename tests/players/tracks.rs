@@ -11,7 +11,7 @@ use crate::common::mixing::*;
 use crate::common::run::{OUT, PATIENCE, Run, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, iso_639};
 use crate::common::{TempFile, init, sample};
-use crate::receiver_mix_samples::{LAYER_2, LOAS_5_1, Reference, Row, pids};
+use crate::mix::receiver_mix_samples::{LAYER_2, LOAS_5_1, Reference, Row, pids};
 
 const TITLES: [&str; 2] = ["English", "English with audio description"];
 

@@ -1,6 +1,6 @@
 //! `pipelines/demo.sh`.
 
-use crate::authoring::{assert_tone, author, programme, succeed};
+use super::authoring::{assert_tone, author, programme, succeed};
 use crate::common::audio::{Position, assert_gain, from_db};
 use crate::common::authored::narration;
 use crate::common::run::{OUT, play};

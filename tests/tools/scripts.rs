@@ -11,7 +11,7 @@ use crate::common::mixing::*;
 use crate::common::run::{OUT, filesrc, play};
 use crate::common::ts::{Mux, control};
 use crate::common::{TempFile, init, sample, script, with_plugin};
-use crate::players::video;
+use crate::players::tracks::video;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 

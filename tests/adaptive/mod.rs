@@ -1,0 +1,3 @@
+//! Adaptive streaming.
+
+pub mod mpdaudioservices;

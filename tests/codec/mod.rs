@@ -1,0 +1,8 @@
+//! Parsers and converters of coded audio.
+
+pub mod eac3serviceparse;
+pub mod eac3serviceparse_input;
+pub mod eac3toac3;
+pub mod loasadtsparse_formats;
+pub mod loasadtsparse_input;
+pub mod loasadtsparse_samples;

@@ -1,0 +1,9 @@
+//! The mixer, and the elements that feed it.
+
+pub mod aac_mix;
+pub mod dolby_mix;
+pub mod faults;
+pub mod live;
+pub mod receiver_mix_samples;
+pub mod receivermix;
+pub mod stress;

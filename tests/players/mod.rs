@@ -1,0 +1,3 @@
+//! Stock players with our demuxer plugged in.
+
+pub mod tracks;

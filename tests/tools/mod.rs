@@ -1,0 +1,5 @@
+//! The scripts and the examples.
+
+pub mod authoring;
+pub mod demo;
+pub mod scripts;

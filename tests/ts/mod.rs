@@ -1,0 +1,6 @@
+//! All that knows `tsdemux`.
+
+pub mod choosing;
+pub mod pmtaudiotags;
+pub mod preselections;
+pub mod tsaudiotap;
