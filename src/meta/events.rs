@@ -77,3 +77,53 @@ pub mod metadata_demand {
         event.has_name(NAME)
     }
 }
+
+/// The gap events of `tsaudiotap`, which say that a stream has no audio before their time. They come
+/// far more often than those of `tsdemux`, so a player is not given them.
+pub mod heartbeat {
+    const FIELD: &str = "heartbeat";
+
+    pub fn new(time: gst::ClockTime) -> gst::Event {
+        gst::event::Gap::builder(time).duration(gst::ClockTime::ZERO).other_field(FIELD, true).build()
+    }
+
+    #[expect(dead_code)]
+    pub fn is(event: &gst::EventRef) -> bool {
+        event.type_() == gst::EventType::Gap && event.structure().is_some_and(|fields| fields.has_field(FIELD))
+    }
+}
+
+/// Lets a mixer ask the tap upstream why nothing is arriving.
+pub mod tap_activity {
+    use super::*;
+
+    const NAME: &str = "audio-tap-activity";
+
+    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+    pub enum Activity {
+        /// The source has yet to deliver.
+        Reading,
+        /// The demuxer has bytes, so if nothing moves it is blocked downstream.
+        Demuxing,
+    }
+
+    /// `None` if there is no tap upstream of `sink`.
+    #[expect(dead_code)]
+    pub fn ask(sink: &gst::Pad) -> Option<Activity> {
+        let mut query = gst::query::Custom::new(gst::Structure::new_empty(NAME));
+        if !sink.peer_query(&mut query) {
+            return None;
+        }
+        let reading = query.structure()?.get::<bool>("reading").ok()?;
+        Some(if reading { Activity::Reading } else { Activity::Demuxing })
+    }
+
+    /// Answers `query` if it comes from [`ask`].
+    pub fn answer(query: &mut gst::QueryRef, activity: Activity) -> bool {
+        let asked = query.structure().is_some_and(|fields| fields.has_name(NAME));
+        if asked {
+            query.structure_mut().set("reading", activity == Activity::Reading);
+        }
+        asked
+    }
+}

@@ -102,3 +102,16 @@ pub fn preselection_event(service: &Service, wanted: &Preferences) -> Option<(Ve
     fields.set("dialogue-enhancement-wanted", wanted.dialogue_enhancement);
     Some((pids, fields))
 }
+
+pub fn parent_is_streams_aware(element: &impl IsA<gst::Element>) -> bool {
+    let parent = element.as_ref().parent().and_downcast::<gst::Bin>();
+    parent.is_some_and(|parent| parent.bin_flags().contains(gst::BinFlags::STREAMS_AWARE))
+}
+
+pub fn set_streams_aware(bin: &impl IsA<gst::Bin>, aware: bool) {
+    if aware {
+        bin.set_bin_flags(gst::BinFlags::STREAMS_AWARE);
+    } else {
+        bin.unset_bin_flags(gst::BinFlags::STREAMS_AWARE);
+    }
+}

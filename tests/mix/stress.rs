@@ -92,7 +92,11 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
 #[test]
 fn the_leaks_tracer_finds_nothing_after_such_a_run() {
     let mut command = with_plugin(std::env::current_exe().unwrap());
-    command.args(["--exact", "stress::random_seeks_state_changes_and_property_changes_never_deadlock", "--nocapture"]);
+    command.args([
+        "--exact",
+        "mix::stress::random_seeks_state_changes_and_property_changes_never_deadlock",
+        "--nocapture",
+    ]);
     command.env("GST_TRACERS", "leaks").env("GST_DEBUG", "GST_TRACER:7").env_remove("GST_PLUGIN_PATH");
     let output = command.env_remove("GST_REGISTRY").output().unwrap();
     let said = String::from_utf8_lossy(&output.stderr);

@@ -329,6 +329,10 @@ impl ElementImpl for AudioServiceDemux {
             self.post_error_message(missing.clone());
             return Err(gst::StateChangeError);
         }
+        if transition == gst::StateChange::ReadyToPaused {
+            // tsdemux looks at its parent to tell whether it may update a programme in place.
+            demuxing::set_streams_aware(&*self.obj(), demuxing::parent_is_streams_aware(&*self.obj()));
+        }
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
             *lock(&self.state) = State::default();

@@ -7,6 +7,7 @@ use gst::subclass::prelude::*;
 use super::pads::{self, AudioPads, Extra};
 use super::rewriter::{Pass, Rewriter};
 use crate::elements::AUTHOR;
+use crate::meta::events::tap_activity::{self, Activity};
 use crate::meta::signalling::Signalling;
 use crate::support::graph;
 use crate::support::plumbing::{DemuxPad, add_pads, filter_templates, lock, pad_from, transport_stream_caps};
@@ -51,6 +52,8 @@ pub struct TsAudioTap {
     sink: gst::Pad,
     src: gst::Pad,
     relabel: AtomicBool,
+    /// The streaming thread is upstream of the tap.
+    reading: AtomicBool,
     state: Mutex<State>,
     /// The `tsdemux` downstream, and our handlers on it.
     demuxer: Mutex<Option<(gst::Element, [glib::SignalHandlerId; 2])>>,
@@ -200,11 +203,11 @@ impl TsAudioTap {
         self.announce();
         // Any other size is its search for the first PCR, which needs every byte and no change.
         if !Packetizer::STRIDES.iter().any(|&stride| (size as usize).is_multiple_of(stride)) {
-            return self.sink.pull_range(offset, size);
+            return self.pull(offset, size);
         }
         let follows = lock(&self.state).next_offset == Some(offset);
         let length = if follows { size.saturating_mul(READ_AHEAD) } else { size };
-        let mut buffer = self.sink.pull_range(offset, length).inspect_err(|&error| {
+        let mut buffer = self.pull(offset, length).inspect_err(|&error| {
             if error == gst::FlowError::Eos {
                 self.explain_end();
             }
@@ -224,6 +227,17 @@ impl TsAudioTap {
         Ok(buffer)
     }
 
+    fn pull(&self, offset: u64, size: u32) -> Result<gst::Buffer, gst::FlowError> {
+        self.reading.store(true, Ordering::Relaxed);
+        let pulled = self.sink.pull_range(offset, size);
+        self.reading.store(false, Ordering::Relaxed);
+        pulled
+    }
+
+    fn activity(&self) -> Activity {
+        if self.reading.load(Ordering::Relaxed) { Activity::Reading } else { Activity::Demuxing }
+    }
+
     fn sink_event(&self, event: gst::Event) -> bool {
         match event.view() {
             gst::EventView::FlushStop(_) => {
@@ -233,6 +247,7 @@ impl TsAudioTap {
                 state.pads.flush();
             }
             gst::EventView::Eos(_) => {
+                self.reading.store(false, Ordering::Relaxed);
                 self.attach();
                 let left = lock(&self.state).left.take();
                 let _ = left.map(|left| self.src.push(left));
@@ -278,7 +293,16 @@ impl ObjectSubclass for TsAudioTap {
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
             .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |tap| tap.chain(buffer))
+                Self::catch_panic_pad_function(
+                    parent,
+                    || Err(gst::FlowError::Error),
+                    |tap| {
+                        tap.reading.store(false, Ordering::Relaxed);
+                        let flow = tap.chain(buffer);
+                        tap.reading.store(true, Ordering::Relaxed);
+                        flow
+                    },
+                )
             })
             .event_function(|_, parent, event| {
                 Self::catch_panic_pad_function(parent, || false, |tap| tap.sink_event(event))
@@ -302,7 +326,7 @@ impl ObjectSubclass for TsAudioTap {
                         true
                     }
                     gst::QueryViewMut::Scheduling(_) => tap.sink.peer_query(query),
-                    _ => gst::Pad::query_default(pad, parent, query),
+                    _ => tap_activity::answer(query, tap.activity()) || gst::Pad::query_default(pad, parent, query),
                 };
                 Self::catch_panic_pad_function(parent, || false, answer)
             })
@@ -311,6 +335,7 @@ impl ObjectSubclass for TsAudioTap {
             sink: sink.build(),
             src: src.build(),
             relabel: AtomicBool::new(false),
+            reading: AtomicBool::new(true),
             state: Mutex::new(State::new(false)),
             demuxer: Mutex::default(),
         }

@@ -5,6 +5,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use super::rewriter::Rewriter;
+use crate::meta::events::heartbeat;
 use crate::meta::signalling::Signalling;
 use crate::support::plumbing::DemuxPad;
 use crate::syntax::pes::{TICKS_PER_SECOND, ticks_between};
@@ -150,7 +151,7 @@ impl AudioPads {
                 let start = segment.segment().downcast_ref::<ClockTime>()?.start()?;
                 (idle_until >= start).then(|| {
                     other.reached = Some(idle_until);
-                    Extra::Event(other.pad.clone(), gst::event::Gap::new(idle_until, ClockTime::ZERO))
+                    Extra::Event(other.pad.clone(), heartbeat::new(idle_until))
                 })
             })
             .collect()
