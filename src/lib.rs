@@ -22,6 +22,7 @@ mod plugin {
     fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
         crate::meta::register();
         crate::meta::tags::register();
+        crate::support::listener::watch(plugin);
         crate::elements::register(plugin)
     }
 

@@ -2,6 +2,7 @@
 
 pub mod demuxing;
 pub mod graph;
+pub mod listener;
 pub mod parsing;
 pub mod plumbing;
 pub mod selection;

@@ -6,6 +6,7 @@ pub mod authored;
 pub mod conformance;
 pub mod eac3;
 pub mod ffmpeg;
+pub mod insulation;
 pub mod mixing;
 pub mod run;
 pub mod ts;

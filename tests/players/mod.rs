@@ -1,3 +1,4 @@
 //! Stock players with our demuxer plugged in.
 
+mod ranks;
 pub mod tracks;

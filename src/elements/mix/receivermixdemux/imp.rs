@@ -39,6 +39,7 @@ impl ObjectImpl for ReceiverMixDemux {
     fn constructed(&self) {
         self.parent_constructed();
         self.0.build(self.obj().upcast_ref());
+        crate::support::listener::apply(self.obj().upcast_ref());
     }
 }
 

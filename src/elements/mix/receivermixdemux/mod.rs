@@ -4,10 +4,12 @@ mod imp;
 
 use gst::prelude::*;
 
+use crate::support::listener;
+
 glib::wrapper! {
     pub struct ReceiverMixDemux(ObjectSubclass<imp::ReceiverMixDemux>) @extends gst::Bin, gst::Element, gst::Object, @implements gst::ChildProxy;
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
-    gst::Element::register(Some(plugin), "receivermixdemux", gst::Rank::NONE, ReceiverMixDemux::static_type())
+    gst::Element::register(Some(plugin), "receivermixdemux", listener::demuxer_rank(), ReceiverMixDemux::static_type())
 }
