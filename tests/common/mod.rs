@@ -24,15 +24,53 @@ pub fn init() {
         gst::init().unwrap();
         gstbroadcastaudio::plugin_register_static().unwrap();
     });
+    if let Ok(claimed) = std::env::var("BROADCASTAUDIO_TEST_GSTREAMER") {
+        assert_eq!(gstreamer_series(), claimed, "the tests run on another GStreamer than the one asked for");
+    }
 }
+
+/// The release series that is loaded, such as `1.22`.
+pub fn gstreamer_series() -> String {
+    let (major, minor, ..) = gst::version();
+    format!("{major}.{minor}")
+}
+
+fn say_skipped(reason: &str) {
+    // Not eprintln!, which the test harness hides when a test passes.
+    let test = std::thread::current();
+    let _ = writeln!(std::io::stderr(), "skipped {}: {reason}", test.name().unwrap_or(""));
+}
+
+/// Whether this GStreamer has the element that starts `description`, such as `x264enc bframes=2`. If not, it says
+/// that the test or a case of it is skipped, or fails it if `BROADCASTAUDIO_TEST_NO_SKIPS` is set.
+#[track_caller]
+pub fn has_element(description: &str) -> bool {
+    init();
+    let name = description.split_whitespace().next().unwrap();
+    if gst::ElementFactory::find(name).is_some() {
+        return true;
+    }
+    let reason = format!("this build of GStreamer {} has no {name}", gstreamer_series());
+    assert!(std::env::var_os("BROADCASTAUDIO_TEST_NO_SKIPS").is_none(), "no test may skip, but {reason}");
+    say_skipped(&reason);
+    false
+}
+
+/// Returns from the test unless all these elements are there. See [`has_element`].
+macro_rules! need_elements {
+    ($($name:expr),+) => {
+        if ![$($name),+].into_iter().all($crate::common::has_element) {
+            return;
+        }
+    };
+}
+pub(crate) use need_elements;
 
 /// A file under `../shared/samples`, or `None` after saying that the test is skipped.
 pub fn sample_path(name: &str) -> Option<PathBuf> {
     let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/samples");
     if !samples.is_dir() {
-        // Not eprintln!, which the test harness hides when a test passes.
-        let test = std::thread::current();
-        let _ = writeln!(std::io::stderr(), "skipped {}: no ../shared/samples/{name}", test.name().unwrap_or(""));
+        say_skipped(&format!("no ../shared/samples/{name}"));
         return None;
     }
     Some(samples.join(name))
@@ -107,12 +145,14 @@ impl Random {
 /// A command that finds the plugin built for this test run.
 pub fn with_plugin(program: impl AsRef<std::ffi::OsStr>) -> std::process::Command {
     static DIRECTORY: std::sync::LazyLock<PathBuf> = std::sync::LazyLock::new(|| {
-        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("plugin");
-        let link = directory.join("libgstbroadcastaudio.so");
+        // Each GStreamer has a registry of its own beside this.
+        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join(gstreamer_series()).join("plugin");
         std::fs::create_dir_all(&directory).unwrap();
-        let _ = std::fs::remove_file(&link);
+        // Renamed into place, so that the children of another test run never find it missing.
+        let link = TempFile::named("link");
         let built = std::env::current_exe().unwrap().with_file_name("libgstbroadcastaudio.so");
-        std::os::unix::fs::symlink(built, link).unwrap();
+        std::os::unix::fs::symlink(built, &link.0).unwrap();
+        std::fs::rename(&link.0, directory.join("libgstbroadcastaudio.so")).unwrap();
         directory
     });
     let mut command = std::process::Command::new(program);

@@ -142,6 +142,7 @@ fn loudness_and_compression_follow_the_properties_and_the_presentation_mode() {
 
 #[test]
 fn what_faad_has_applied_is_not_applied_again() {
+    crate::common::need_elements!("faad");
     let path = sample!("aac/meta-drc-stereo.loas");
     let level = |decoder, properties| -> f64 {
         let pcm: Pcm = play(&format!(
