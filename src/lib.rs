@@ -8,6 +8,7 @@
 mod conformance;
 mod dsp;
 mod elements;
+mod engine;
 pub mod meta;
 mod service;
 mod support;

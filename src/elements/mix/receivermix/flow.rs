@@ -12,11 +12,11 @@ use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::chunk::{Format, SECOND, Time};
 use super::imp::{CAT, ReceiverMix};
-use super::input::Role;
-use super::negotiate;
-use super::timeline::{Need, Pace, Step, Timeline};
+use crate::engine::chunk::{Format, SECOND, Time};
+use crate::engine::input::Role;
+use crate::engine::negotiate;
+use crate::engine::timeline::{Need, Pace, Step, Timeline};
 use crate::support::graph::caps_refused;
 use crate::support::plumbing::lock;
 

@@ -5,14 +5,14 @@ use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::chunk::SECOND;
 use super::flow::{LIVE_MARGIN, Shared, State};
-use super::input::{Decoder, Item, Role};
-use super::negotiate::{choose_layout, template_caps};
-use super::settings::{self, Settings};
 use crate::dsp::Layout;
 use crate::dsp::mixer::LOOKAHEAD_MS;
 use crate::elements::AUTHOR;
+use crate::engine::chunk::SECOND;
+use crate::engine::input::{Decoder, Item, Role};
+use crate::engine::negotiate::{choose_layout, template_caps};
+use crate::engine::settings::{self, Settings};
 use crate::meta::events::metadata_demand;
 use crate::support::graph;
 use crate::support::plumbing::{add_pads, lock, pad_from, template};

@@ -1,19 +1,11 @@
 //! `receivermix`: mixes an associated service into a main one.
 
-mod chunk;
 mod flow;
 mod imp;
-mod input;
-mod negotiate;
-mod output;
-mod resample;
-mod settings;
-mod stats;
-mod timeline;
 
-pub use input::Role;
-pub use negotiate::template_caps;
-pub use settings::properties;
+pub use crate::engine::input::Role;
+pub use crate::engine::negotiate::template_caps;
+pub use crate::engine::settings::properties;
 
 use gst::prelude::*;
 
