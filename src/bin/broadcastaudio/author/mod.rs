@@ -1,0 +1,142 @@
+//! `broadcastaudio author`.
+
+mod decoding;
+
+use std::path::PathBuf;
+
+use gst::prelude::*;
+use gst_audio::AudioFormat;
+
+use crate::support::authoring::{Broadcast, Codec, Format, RATE, Stream, raw_caps};
+use crate::support::elements::{self, make};
+use crate::support::encoders::{self, Effort};
+use crate::support::failure::{Result, fail};
+use crate::support::input::is_same_file;
+use crate::support::{console, progress, properties, video};
+use decoding::Survey;
+
+/// Make a receiver-mix broadcast from a programme and a narration
+///
+/// They can be in any formats that GStreamer decodes. The programme is ducked under the narration, and keeps its video.
+/// The shorter of the two is filled with silence.
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub struct Options {
+    /// A film or a sound file
+    programme: PathBuf,
+    /// The spoken description. It starts when the programme does
+    narration: PathBuf,
+    /// The transport stream to write
+    output: PathBuf,
+    #[command(flatten)]
+    format: Format,
+    /// An ISO 639 code for both services [default: the files' own]
+    #[arg(long, value_name = "CODE")]
+    language: Option<String>,
+    /// The description's name in SCTE signalling
+    #[arg(long, value_name = "TEXT")]
+    name: Option<String>,
+    /// How far to duck the programme [default: 12]
+    #[arg(long, value_name = "DB")]
+    depth: Option<f64>,
+    /// The level above which the narration counts as speech [default: -45]
+    #[arg(long, value_name = "DBFS")]
+    threshold: Option<f64>,
+    /// Where the narration is heard, clockwise from the centre [default: 0]
+    #[arg(long, value_name = "DEGREES")]
+    pan: Option<f64>,
+    #[command(flatten)]
+    progress: progress::Options,
+}
+
+pub fn run(options: &Options) -> Result {
+    let broadcast = Broadcast::new(options.format)?;
+    let control = control(options)?;
+    for input in [&options.programme, &options.narration] {
+        if input.metadata().is_ok_and(|input| is_same_file(&input, &options.output)) {
+            fail!("{} is one of the inputs", options.output.display());
+        }
+    }
+    let style = options.progress.style();
+    let (programme, narration) = (Survey::of(&options.programme, style)?, Survey::of(&options.narration, style)?);
+    let duration = programme.duration.max(narration.duration);
+    let has_surround = programme.channels > 2 && options.format.codec != Codec::Layer2;
+    let channels = if has_surround { 6 } else { programme.channels.min(2) };
+    let pipeline = &broadcast.run.pipeline;
+
+    let sound = filled_audio(pipeline, channels, duration)?;
+    let main = broadcast.add_audio(Stream::Programme, &[sound.last], Effort::Best)?;
+    main.set_property_from_str("service-type", "complete-main");
+    main.set_property("language", &options.language);
+
+    let speech = filled_audio(pipeline, 1, duration)?;
+    let description = broadcast.add_audio(Stream::Description, &[speech.last, control], Effort::Best)?;
+    description.set_property_from_str("service-type", "visually-impaired");
+    description.set_properties(&[("language", &options.language), ("service-name", &options.name)]);
+
+    let mut picture = None;
+    if let Some(caps) = &programme.video {
+        let row = carried_video(caps)?;
+        broadcast.add(Stream::Video, &row)?;
+        picture = Some(elements::pad(&row[0], "sink"));
+    }
+    pipeline.add(&decoding::decoder(&options.programme, sound.sink, picture)?)?;
+    pipeline.add(&decoding::decoder(&options.narration, speech.sink, None)?)?;
+    broadcast.write(&options.output, duration, style)
+}
+
+fn control(options: &Options) -> Result<gst::Element> {
+    let control = make("ascontrolgen")?;
+    for (name, value) in [("depth", options.depth), ("threshold", options.threshold), ("pan", options.pan)] {
+        let Some(value) = value else { continue };
+        let range = control.find_property(name).and_then(|spec| properties::range(&spec));
+        let (least, greatest) = range.expect("ascontrolgen has this number");
+        if !(least..=greatest).contains(&value) {
+            fail!("--{name} has to be from {least} to {greatest}");
+        }
+        control.set_property(name, value);
+    }
+    Ok(control)
+}
+
+struct Branch {
+    sink: gst::Pad,
+    last: gst::Element,
+}
+
+/// From any raw audio to audio of the given length, with any holes filled.
+fn filled_audio(pipeline: &gst::Pipeline, channels: u32, duration: gst::ClockTime) -> Result<Branch> {
+    const BLOCKS_A_SECOND: u32 = 100;
+    let format = || elements::filter(&raw_caps(AudioFormat::F32le, RATE, channels));
+    let (convert, mixer, last) = (make("audioconvert")?, make("audiomixer")?, format()?);
+    elements::chain(pipeline, [&convert, &make("audioresample")?, &format()?, &mixer, &last])?;
+
+    let silence = make("audiotestsrc")?;
+    let blocks = duration.nseconds().div_ceil(*gst::ClockTime::SECOND / u64::from(BLOCKS_A_SECOND));
+    silence.set_property_from_str("wave", "silence");
+    silence.set_property("samplesperbuffer", (RATE / BLOCKS_A_SECOND) as i32);
+    silence.set_property("num-buffers", i32::try_from(blocks).unwrap_or(i32::MAX));
+    elements::chain(pipeline, [&silence, &format()?, &mixer])?;
+    Ok(Branch { sink: elements::pad(&convert, "sink"), last })
+}
+
+/// From the programme's video to what a transport stream carries.
+fn carried_video(caps: &gst::Caps) -> Result<Vec<gst::Element>> {
+    let mut row = vec![make("queue")?];
+    let codec = video::Codec::of(caps);
+    if codec.is_none() {
+        let cannot = format!("A transport stream cannot carry {}", video::media_type(caps));
+        row.extend(encoders::h264().map_err(|failure| failure.about(&cannot))?);
+        let encoder = row.last().and_then(|encoder| encoder.factory()).expect("the encoder comes last");
+        console::tell(format_args!("{cannot}: using {}", encoder.name()));
+    }
+    let codec = codec.unwrap_or(video::Codec::H264);
+    row.push(codec.parser()?);
+    let byte_stream = |name| gst::Caps::builder(name).field("stream-format", "byte-stream").field("alignment", "au");
+    match codec {
+        video::Codec::H264 => row.push(elements::filter(&byte_stream("video/x-h264").build())?),
+        video::Codec::H265 => row.push(elements::filter(&byte_stream("video/x-h265").build())?),
+        video::Codec::Mpeg2 | video::Codec::Mpeg4 => {}
+    }
+    Ok(row)
+}

@@ -1,0 +1,146 @@
+//! `broadcastaudio play`.
+
+mod controls;
+mod keyboard;
+
+use gst::prelude::*;
+
+use crate::support::elements::{self, make};
+use crate::support::fades::Fades;
+use crate::support::failure::{Context, Result, fail};
+use crate::support::input::{self, Input};
+use crate::support::properties::{self, Setting};
+use crate::support::run::{Event, OnSignal, Run};
+use crate::support::{console, video};
+use controls::{Controls, HELP};
+use keyboard::{Key, Keyboard};
+
+/// Long enough for the video decoder to work ahead, and short enough for a key to be heard soon.
+const SOUND_QUEUE: gst::ClockTime = gst::ClockTime::from_mseconds(600);
+/// Broadcast video is sent up to seconds ahead of its audio.
+const PICTURE_QUEUE: gst::ClockTime = gst::ClockTime::from_seconds(10);
+
+/// Play a broadcast's picture with the programme and its audio description
+#[derive(clap::Args)]
+#[command(after_help = HELP)]
+pub struct Options {
+    #[command(flatten)]
+    input: input::Options,
+    /// Those of receivermixbin, such as language=de or associated-gain=6
+    #[arg(value_name = "PROPERTY=VALUE")]
+    properties: Vec<Setting>,
+    /// What plays the sound, as gst-launch-1.0 would take it
+    #[arg(long, value_name = "ELEMENTS", default_value = "autoaudiosink")]
+    audio_sink: String,
+    /// What shows the picture
+    #[arg(long, value_name = "ELEMENTS", default_value = "autovideosink")]
+    video_sink: String,
+    /// Play only the sound
+    #[arg(long)]
+    no_picture: bool,
+    /// Print the fades and pans that the broadcaster sends
+    #[arg(long)]
+    fades: bool,
+}
+
+pub fn run(options: &Options) -> Result {
+    elements::require("tsdemux")?;
+    let mixer = make("receivermixbin")?;
+    properties::apply(&mixer, &options.properties)?;
+    let input = Input::open(&options.input)?;
+    let (mut run, source) = Run::reading(&input)?;
+    run.on_signal = OnSignal::Abandon;
+    run.limit = options.input.duration;
+    elements::chain(&run.pipeline, [&source, &mixer])?;
+
+    let mut sound = vec![make("audioconvert")?, make("audioresample")?, sink(&options.audio_sink)?];
+    if !options.no_picture {
+        sound.insert(0, elements::queue(SOUND_QUEUE)?);
+        let (pipeline, sink) = (run.pipeline.downgrade(), sink(&options.video_sink)?);
+        video::on_first_picture(&mixer, move |pad| {
+            if let Some(pipeline) = pipeline.upgrade() {
+                elements::report(&pipeline, show(&pipeline, pad, sink));
+            }
+        });
+    }
+    elements::chain(&run.pipeline, &sound)?;
+    let audio = elements::pad(&mixer, "audio");
+    audio.link(&elements::pad(&sound[0], "sink"))?;
+    let (heard, first_sound) = std::sync::mpsc::sync_channel(1);
+    audio.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
+        // The receiver outlives the run.
+        let _ = heard.try_send(());
+        gst::PadProbeReturn::Remove
+    });
+
+    let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
+    // The table would be broken up by the answers to keys.
+    let mut keyboard = if options.fades { None } else { Keyboard::open() };
+    let mut controls = Controls::new(&run.pipeline, &mixer, input.is_live());
+    if keyboard.is_some() {
+        console::print(HELP)?;
+    }
+    while let Some(event) = run.next()? {
+        if let Event::Message(message) = &event {
+            if let Some(fades) = &mut fades {
+                fades.follow(message)?;
+            }
+            if let Some(line) = controls.follow(message).filter(|_| keyboard.is_some()) {
+                console::print(line)?;
+            }
+        }
+        while let Some(key) = keyboard.as_mut().and_then(Keyboard::pressed) {
+            if key == Key::Letter(b'q') {
+                return Ok(());
+            }
+            if let Some(line) = controls.press(key) {
+                console::print(line)?;
+            }
+        }
+    }
+    if first_sound.try_recv().is_err() {
+        fail!("{input} gave no sound.\n\"broadcastaudio list\" shows its audio services.");
+    }
+    fades.map_or(Ok(()), Fades::finish)
+}
+
+fn sink(description: &str) -> Result<gst::Element> {
+    if description.starts_with("auto") && !description.contains(' ') {
+        return make(description);
+    }
+    let cannot = format!("cannot use the sink \"{description}\"");
+    let sink = gst::parse::bin_from_description_full(description, true, None, gst::ParseFlags::FATAL_ERRORS);
+    let sink = sink.context(&cannot)?;
+    if sink.static_pad("sink").is_none() {
+        fail!("{cannot}: it takes no input");
+    }
+    Ok(sink)
+}
+
+/// Decodes and shows the picture on this pad. The sound plays even where that cannot be done.
+fn show(pipeline: &gst::Pipeline, pad: &gst::Pad, sink: gst::Element) -> Result {
+    let caps = video::caps_of(pad);
+    if !elements::has_decoder(&gst::Caps::new_empty_simple(video::media_type(&caps))) {
+        let (codec, package) = (video::media_type(&caps), elements::package("avdec_h264"));
+        let text = format!("there is no decoder for the picture ({codec}). Most are in {package}.");
+        gst::element_warning!(pipeline, gst::StreamError::CodecNotFound, ("{text}"));
+        return Ok(());
+    }
+    // The sound must not wait for a first picture: the key frame may be further off than its queue is long.
+    let bin = gst::Bin::builder().async_handling(true).build();
+    let (queue, decoder, convert) = (elements::queue(PICTURE_QUEUE)?, make("decodebin")?, make("videoconvert")?);
+    elements::chain(&bin, [&queue, &decoder])?;
+    elements::chain(&bin, [&convert, &sink])?;
+    let decoded = elements::pad(&convert, "sink");
+    decoder.connect_pad_added(move |decoder, pad| {
+        if !decoded.is_linked() {
+            elements::report(decoder, pad.link(&decoded).map(drop).context("cannot show the picture"));
+        }
+    });
+    let entry = gst::GhostPad::with_target(&elements::pad(&queue, "sink"))?;
+    bin.add_pad(&entry)?;
+    pipeline.add(&bin)?;
+    bin.sync_state_with_parent()?;
+    pad.link(&entry)?;
+    Ok(())
+}

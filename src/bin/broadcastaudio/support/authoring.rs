@@ -1,0 +1,110 @@
+//! What `author` and `test-stream` share: the formats, the muxer, and writing the file.
+
+use std::path::Path;
+
+use gst::prelude::*;
+use gst_audio::{AudioCapsBuilder, AudioFormat, AudioLayout};
+
+use super::elements::{self, make};
+use super::encoders::{self, Effort};
+use super::failure::{Result, fail};
+use super::output::Output;
+use super::progress::{Progress, Style};
+use super::run::Run;
+
+pub const RATE: u32 = 48_000;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Signalling {
+    Scte,
+    Dvb,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Codec {
+    Loas,
+    Adts,
+    Layer2,
+}
+
+#[derive(Clone, Copy, clap::Args)]
+pub struct Format {
+    /// Whose descriptors to write [default: scte, or dvb for layer2]
+    #[arg(long)]
+    signalling: Option<Signalling>,
+    /// AAC in LOAS or in ADTS, or MPEG-1 Layer II
+    #[arg(long, default_value = "loas")]
+    pub codec: Codec,
+}
+
+/// The streams, by their PIDs.
+#[derive(Clone, Copy)]
+pub enum Stream {
+    Video = 0x100,
+    Programme = 0x101,
+    Description = 0x102,
+}
+
+pub fn raw_caps(format: AudioFormat, rate: u32, channels: u32) -> gst::Caps {
+    let caps = AudioCapsBuilder::new().format(format).layout(AudioLayout::Interleaved);
+    let caps = caps.rate(rate as i32).channels(channels as i32);
+    if channels == 1 { caps.build() } else { caps.channel_mask((1 << channels) - 1).build() }
+}
+
+/// A pipeline that ends in `audioservicemux`.
+pub struct Broadcast {
+    pub run: Run,
+    mux: gst::Element,
+    codec: Codec,
+}
+
+impl Broadcast {
+    pub fn new(Format { signalling, codec }: Format) -> Result<Self> {
+        let mux = make("audioservicemux")?;
+        let signalling = match signalling {
+            Some(Signalling::Scte) if codec == Codec::Layer2 => {
+                fail!("SCTE has no signalling for Layer II: use --signalling dvb")
+            }
+            Some(Signalling::Scte) => "scte",
+            Some(Signalling::Dvb) => "dvb",
+            None => "auto",
+        };
+        mux.set_property_from_str("signalling", signalling);
+        mux.set_property_from_str("aac-format", if codec == Codec::Adts { "adts" } else { "loas" });
+        let run = Run::new();
+        run.pipeline.add(&mux)?;
+        Ok(Self { run, mux, codec })
+    }
+
+    /// Links a row of elements to the muxer, and returns the muxer's pad.
+    pub fn add(&self, stream: Stream, row: &[gst::Element]) -> Result<gst::Pad> {
+        elements::chain(&self.run.pipeline, row)?;
+        let pad = self.mux.request_pad_simple(&format!("sink_{}", stream as u32)).expect("each PID is asked for once");
+        elements::pad(&row[row.len() - 1], "src").link(&pad)?;
+        Ok(pad)
+    }
+
+    /// The same for raw audio, which is encoded.
+    pub fn add_audio(&self, stream: Stream, row: &[gst::Element], effort: Effort) -> Result<gst::Pad> {
+        let encoder = if self.codec == Codec::Layer2 { encoders::layer2()? } else { encoders::aac(effort)? };
+        self.add(stream, &[row, &[make("audioconvert")?, encoder]].concat())
+    }
+
+    pub fn write(self, path: &Path, duration: gst::ClockTime, style: Style) -> Result {
+        let output = Output::create(path)?;
+        // Declared after the file, so that it stops before that is closed.
+        let mut run = self.run;
+        let sink = output.sink()?;
+        elements::chain(&run.pipeline, [&self.mux, &sink])?;
+        let mut progress = Progress::new(style, "Writing");
+        progress.show(0, Some(1));
+        while run.next()?.is_some() {
+            let position = sink.query_position::<gst::ClockTime>().unwrap_or_default();
+            progress.show(position.mseconds(), Some(duration.mseconds()));
+        }
+        drop(run);
+        output.commit()?;
+        progress.complete();
+        Ok(())
+    }
+}

@@ -1,0 +1,23 @@
+//! What the subcommands share.
+
+pub mod authoring;
+pub mod console;
+pub mod elements;
+pub mod encoders;
+pub mod fades;
+pub mod failure;
+pub mod input;
+pub mod output;
+pub mod plugin;
+pub mod progress;
+pub mod properties;
+pub mod run;
+pub mod services;
+pub mod signals;
+pub mod video;
+
+use std::sync::LazyLock;
+
+pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("broadcastaudio-command", gst::DebugColorFlags::empty(), Some("The broadcastaudio command"))
+});

@@ -1,0 +1,247 @@
+//! Running a pipeline to its end: its errors and warnings, signals, and inputs that fall silent.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use gst::prelude::*;
+
+use super::failure::{Failure, Result, fail};
+use super::input::Input;
+use super::progress::Progress;
+use super::{CAT, console, elements, signals};
+
+const TICK: gst::ClockTime = gst::ClockTime::from_mseconds(50);
+/// How long the pipeline may take to drain once it has been told to finish.
+const DRAIN: Duration = Duration::from_secs(30);
+/// `timeout` and some shells send a signal to the process and again to its group.
+const SAME_SIGNAL: Duration = Duration::from_millis(500);
+const MOST_WARNINGS: usize = 100;
+
+pub enum Event {
+    Message(gst::Message),
+    /// Nothing has happened for a moment.
+    Tick,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OnSignal {
+    /// Fail with the signal's status.
+    Abandon,
+    /// End the input here and complete the result. A second signal abandons that.
+    Finish,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Warnings {
+    Print,
+    Ignore,
+}
+
+/// The input of a run.
+struct Reading {
+    name: String,
+    source: gst::Element,
+    timeout: Option<Duration>,
+    bytes: Arc<AtomicU64>,
+    first_data: Option<Instant>,
+}
+
+/// A pipeline that stops when it is dropped.
+pub struct Run {
+    pub pipeline: gst::Pipeline,
+    pub on_signal: OnSignal,
+    pub warnings: Warnings,
+    /// How long to read, from the first data.
+    pub limit: Option<Duration>,
+    reading: Option<Reading>,
+    started: Option<Instant>,
+    finishing: Option<Instant>,
+    warned: HashSet<String>,
+    /// What an autoplugger has looked for in vain.
+    missing: Option<String>,
+}
+
+impl Run {
+    pub fn new() -> Self {
+        Self {
+            pipeline: gst::Pipeline::new(),
+            on_signal: OnSignal::Abandon,
+            warnings: Warnings::Print,
+            limit: None,
+            reading: None,
+            started: None,
+            finishing: None,
+            warned: HashSet::new(),
+            missing: None,
+        }
+    }
+
+    /// A run of this input, and the element that gives its bytes.
+    pub fn reading(input: &Input) -> Result<(Self, gst::Element)> {
+        let mut run = Self::new();
+        let row = input.elements()?;
+        elements::chain(&run.pipeline, &row)?;
+        let (source, last) = (row[0].clone(), row[row.len() - 1].clone());
+
+        let bytes = Arc::<AtomicU64>::default();
+        let counter = bytes.clone();
+        let data = gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST;
+        elements::pad(&last, "src").add_probe(data, move |_, info| {
+            let size = info.buffer().map(|buffer| buffer.size()).or(info.buffer_list().map(|it| it.calculate_size()));
+            counter.fetch_add(size.unwrap_or(0) as u64, Ordering::Relaxed);
+            gst::PadProbeReturn::Ok
+        });
+        run.reading =
+            Some(Reading { name: input.to_string(), source, timeout: input.timeout(), bytes, first_data: None });
+        run.on_signal = if input.is_file() { OnSignal::Abandon } else { OnSignal::Finish };
+        Ok((run, last))
+    }
+
+    pub fn bytes_read(&self) -> u64 {
+        self.reading.as_ref().map_or(0, |reading| reading.bytes.load(Ordering::Relaxed))
+    }
+
+    /// The length of the input in bytes, if it has one.
+    pub fn input_size(&self) -> Option<u64> {
+        let size = self.reading.as_ref()?.source.query_duration::<gst::format::Bytes>()?;
+        Some(*size).filter(|&size| size > 0)
+    }
+
+    pub fn show_reading(&self, progress: &mut Progress) {
+        if self.bytes_read() > 0 {
+            progress.show(self.bytes_read(), self.input_size());
+        }
+    }
+
+    /// Ends the input here. What is under way still comes out.
+    pub fn finish(&mut self) {
+        if self.finishing.is_none() {
+            gst::info!(CAT, "Ending the input");
+            self.finishing = Some(Instant::now());
+            self.pipeline.send_event(gst::event::Eos::new());
+        }
+    }
+
+    /// Waits for a moment. The first call starts the pipeline, and `None` is the end of the stream.
+    pub fn next(&mut self) -> Result<Option<Event>> {
+        let bus = self.pipeline.bus().expect("a pipeline has a bus");
+        if self.started.is_none() {
+            signals::catch();
+            self.started = Some(Instant::now());
+            if self.pipeline.set_state(gst::State::Playing).is_err() {
+                while let Some(message) = bus.pop() {
+                    self.handle(&message)?;
+                }
+                fail!("the pipeline does not start. GST_DEBUG=2 shows why.");
+            }
+        }
+        self.watch_signals()?;
+        self.watch_time()?;
+        match bus.timed_pop(TICK) {
+            None => Ok(Some(Event::Tick)),
+            Some(message) if message.type_() == gst::MessageType::Eos => Ok(None),
+            Some(message) => {
+                self.handle(&message)?;
+                Ok(Some(Event::Message(message)))
+            }
+        }
+    }
+
+    fn watch_signals(&mut self) -> Result {
+        let Some(number) = signals::take() else { return Ok(()) };
+        let repeated = self.finishing.is_some_and(|since| since.elapsed() > SAME_SIGNAL);
+        if self.on_signal == OnSignal::Abandon || repeated || self.bytes_read() == 0 {
+            return Err(Failure::Signal(number));
+        }
+        self.finish();
+        Ok(())
+    }
+
+    fn watch_time(&mut self) -> Result {
+        if self.finishing.is_some_and(|since| since.elapsed() > DRAIN) {
+            fail!("the pipeline has not finished {} s after its input ended", DRAIN.as_secs());
+        }
+        let has_data = self.bytes_read() > 0;
+        let (Some(reading), Some(started)) = (&mut self.reading, self.started) else { return Ok(()) };
+        if has_data {
+            let elapsed = reading.first_data.get_or_insert_with(Instant::now).elapsed();
+            if self.limit.is_some_and(|limit| elapsed >= limit) {
+                self.finish();
+            }
+        } else if let Some(timeout) = reading.timeout.filter(|&timeout| started.elapsed() >= timeout) {
+            fail!(
+                "no stream came from {} in {} s.\nCheck the address, its protocol and the sender, or raise --timeout.",
+                reading.name,
+                timeout.as_secs_f64()
+            );
+        }
+        Ok(())
+    }
+
+    fn handle(&mut self, message: &gst::Message) -> Result {
+        match message.view() {
+            gst::MessageView::Error(error) => return Err(self.explain(error)),
+            gst::MessageView::Warning(warning) => {
+                gst::info!(CAT, "{warning:?}");
+                self.warn(warning.error().to_string());
+            }
+            gst::MessageView::Latency(_) => {
+                // It fails while a sink is still starting, and that sink posts the message again.
+                let _ = self.pipeline.recalculate_latency();
+            }
+            gst::MessageView::Element(_) if message.has_name("missing-plugin") => {
+                self.missing = message.structure().and_then(|fields| fields.get("name").ok());
+            }
+            gst::MessageView::Element(_) if message.has_name("GstUDPSrcTimeout") && self.bytes_read() > 0 => {
+                if let Some(reading) = self.reading.as_ref().filter(|_| self.finishing.is_none()) {
+                    console::warn(format_args!("{} has stopped sending, so this is the end", reading.name));
+                }
+                self.finish();
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Says each thing once: a damaged recording repeats itself.
+    fn warn(&mut self, text: String) {
+        if self.warnings == Warnings::Ignore || self.warned.len() >= MOST_WARNINGS || self.warned.contains(&text) {
+            return;
+        }
+        console::warn(console::printable(&text));
+        self.warned.insert(text);
+        if self.warned.len() == MOST_WARNINGS {
+            console::warn("further warnings are not shown");
+        }
+    }
+
+    fn explain(&self, message: &gst::message::Error) -> Failure {
+        gst::info!(CAT, "{message:?}");
+        let error = message.error();
+        let mut reason = error.to_string();
+        // After the line that says where in GStreamer's source it happened.
+        let detail = message.debug().and_then(|debug| Some(debug.lines().nth(1)?.to_owned()));
+        let is_vague = error.is::<gst::ResourceError>() || error.matches(gst::StreamError::Failed);
+        if let Some(detail) = detail.filter(|detail| is_vague && !reason.contains(detail)) {
+            reason = format!("{} ({detail})", reason.trim_end_matches('.'));
+        }
+        if let Some(missing) = self.missing.as_ref().filter(|_| !reason.contains("gst")) {
+            reason += &format!("\nMissing: {missing}. Most are in {}.", elements::package("avdec_aac"));
+        }
+        match &self.reading {
+            Some(reading) if message.src() == Some(reading.source.upcast_ref()) => {
+                Failure::Reason(reason).about(&reading.name)
+            }
+            _ => Failure::Reason(reason),
+        }
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        // The outcome is settled by now.
+        let _ = self.pipeline.set_state(gst::State::Null);
+    }
+}

@@ -1,0 +1,77 @@
+//! Coded video that is passed on as it is.
+
+use gst::prelude::*;
+
+use super::elements::make;
+use super::failure::Result;
+
+/// The video that both a transport stream and Matroska carry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Codec {
+    H264,
+    H265,
+    /// MPEG-1 too.
+    Mpeg2,
+    Mpeg4,
+}
+
+impl Codec {
+    pub fn of(caps: &gst::CapsRef) -> Option<Self> {
+        let fields = caps.structure(0)?;
+        match (fields.name().as_str(), fields.get::<i32>("mpegversion")) {
+            _ if fields.get("systemstream") == Ok(true) => None,
+            ("video/x-h264", _) => Some(Self::H264),
+            ("video/x-h265", _) => Some(Self::H265),
+            ("video/mpeg", Ok(1 | 2)) => Some(Self::Mpeg2),
+            ("video/mpeg", Ok(4)) => Some(Self::Mpeg4),
+            _ => None,
+        }
+    }
+
+    /// A parser that gives each key frame its parameters.
+    pub fn parser(self) -> Result<gst::Element> {
+        let parser = make(match self {
+            Self::H264 => "h264parse",
+            Self::H265 => "h265parse",
+            Self::Mpeg2 => "mpegvideoparse",
+            Self::Mpeg4 => "mpeg4videoparse",
+        })?;
+        if self != Self::Mpeg2 {
+            parser.set_property("config-interval", -1);
+        }
+        Ok(parser)
+    }
+}
+
+pub fn media_type(caps: &gst::CapsRef) -> &str {
+    caps.structure(0).map_or("", |fields| fields.name())
+}
+
+pub fn is_video(caps: &gst::CapsRef) -> bool {
+    media_type(caps).starts_with("video/") || media_type(caps).starts_with("image/")
+}
+
+pub fn caps_of(pad: &gst::Pad) -> gst::Caps {
+    pad.current_caps().unwrap_or_else(|| pad.query_caps(None))
+}
+
+/// Calls `link` for the first video pad of `receivermixbin` that has data, just before its first buffer. A picture that
+/// is listed but not sent thus holds up nothing.
+pub fn on_first_picture(bin: &gst::Element, link: impl FnOnce(&gst::Pad) + Send + 'static) {
+    let link = std::sync::Arc::new(std::sync::Mutex::new(Some(link)));
+    bin.connect_pad_added(move |_, pad| {
+        if !pad.name().starts_with("video_") {
+            return;
+        }
+        let link = link.clone();
+        // After a blocking probe, a pad sends its sticky events to a new peer.
+        let data = gst::PadProbeType::BLOCK | gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST;
+        pad.add_probe(data, move |pad, _| {
+            let first = link.lock().unwrap().take();
+            if let Some(link) = first {
+                link(pad);
+            }
+            gst::PadProbeReturn::Remove
+        });
+    });
+}
