@@ -4,5 +4,5 @@
 # shellcheck source=pipelines/common.sh
 . "$(dirname "$0")/common.sh"
 
-# The system's Python is the one that has the GStreamer bindings.
-exec /usr/bin/python3 -B "$root/pipelines/lib/author.py" "$@"
+[[ -t 2 ]] || export BROADCASTAUDIO_PROGRESS=${BROADCASTAUDIO_PROGRESS:-lines}
+run_command author "$@"

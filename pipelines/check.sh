@@ -16,21 +16,4 @@ while getopts :p:o: option; do
 done
 shift $((OPTIND - 1))
 [[ $# -eq 1 && $profile =~ ^(auto|scte|atsc|dvb)$ ]] || die "$usage"
-need_file "$1"
-[[ ! $report -ef $1 ]] || die "the report would overwrite $1"
-
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-findings=$work/findings.txt
-
-pipeline=(filesrc "location=$(quoted "$1")" blocksize=65536)
-for file in "$findings" ${report:+"$report"}; do
-  pipeline+=(! audioservicecheck "profile=$profile" "report=$(quoted "$file")")
-done
-gst-launch-1.0 -q "${pipeline[@]}" ! fakesink >&2 || die "cannot check $1"
-
-if grep -q '^Nothing was checked' "$findings"; then
-  die "$1: $(cat "$findings")"
-fi
-cat "$findings"
-! grep -q '^shall:' "$findings"
+run_command check --profile "$profile" ${report:+"--report=$report"} -- "$1"

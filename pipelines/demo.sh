@@ -65,13 +65,15 @@ need_file "$input"
 "$root/pipelines/list-services.sh" "$input" associated-service=visually-impaired
 echo
 
-# A WAV file has one format, so the mix stays stereo at 48 kHz whatever the broadcast does.
-mix=(filesrc location="$(quoted "$input")" ! receivermixbin name=mix post-messages=true mix.audio ! tee name=both
-  ! queue ! audioconvert ! audioresample ! "audio/x-raw,format=S16LE,rate=48000,channels=2"
-  ! wavenc ! filesink location="$(quoted "$work/mix.wav")")
-# With no queue before it, the sound device sets the pace of the messages.
-[[ -z $sink ]] || mix+=(both. ! audioconvert ! audioresample ! "$sink")
-gst-launch-1.0 -e -m "${mix[@]}" | /usr/bin/python3 -B "$root/pipelines/lib/print_fades.py" || die "cannot mix $input"
+mix=(mix --channels 2 --rate 48000 --no-progress "$input" "$work/mix.wav")
+if [[ -z $sink ]]; then
+  (run_command "${mix[@]}" --fades) || die "cannot mix $input"
+else
+  (run_command "${mix[@]}") || die "cannot mix $input"
+  # Ctrl-C ends only the playing.
+  trap : INT
+  (run_command play --fades --no-picture --audio-sink "$sink" "$input") || (($? == 130)) || die "cannot play $input"
+fi
 mv -- "$work/mix.wav" "$output"
 echo
 echo "Wrote $output"

@@ -5,4 +5,4 @@
 # shellcheck source=pipelines/common.sh
 . "$(dirname "$0")/common.sh"
 
-exec /usr/bin/python3 -B "$root/pipelines/lib/list_services.py" "$@"
+run_command list "$@"

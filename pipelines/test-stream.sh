@@ -5,5 +5,5 @@
 # shellcheck source=pipelines/common.sh
 . "$(dirname "$0")/common.sh"
 
-# The system's Python is the one that has the GStreamer bindings.
-exec /usr/bin/python3 -B "$root/pipelines/lib/receiver_test.py" "$@"
+[[ -t 2 ]] || export BROADCASTAUDIO_PROGRESS=${BROADCASTAUDIO_PROGRESS:-lines}
+run_command test-stream "$@"

@@ -149,10 +149,12 @@ pub fn with_plugin(program: impl AsRef<std::ffi::OsStr>) -> std::process::Comman
         let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join(gstreamer_series()).join("plugin");
         std::fs::create_dir_all(&directory).unwrap();
         // Renamed into place, so that the children of another test run never find it missing.
-        let link = TempFile::named("link");
-        let built = std::env::current_exe().unwrap().with_file_name("libgstbroadcastaudio.so");
-        std::os::unix::fs::symlink(built, &link.0).unwrap();
-        std::fs::rename(&link.0, directory.join("libgstbroadcastaudio.so")).unwrap();
+        let plugin = std::env::current_exe().unwrap().with_file_name("libgstbroadcastaudio.so");
+        for built in [&plugin, Path::new(env!("CARGO_BIN_EXE_broadcastaudio"))] {
+            let link = TempFile::named("link");
+            std::os::unix::fs::symlink(built, &link.0).unwrap();
+            std::fs::rename(&link.0, directory.join(built.file_name().unwrap())).unwrap();
+        }
         directory
     });
     let mut command = std::process::Command::new(program);
