@@ -6,8 +6,8 @@ use std::sync::Arc;
 use crate::input::Options;
 use crate::syntax::aac::sync::{Found, Window};
 use crate::syntax::aac::{
-    AacMetadata, AccessUnit, AudioSpecificConfig, Block, ElementId, Equivalent, Format, Frame, Reader, Transport,
-    Writer, protected,
+    AacMetadata, AccessUnit, AudioSpecificConfig, Block, ElementId, Equivalent, Format, Frame, KnownLayouts, Reader,
+    SidePair, Transport, Writer, protected,
 };
 use crate::syntax::bits::{BitReader, BitWriter};
 use crate::syntax::framing::Framing;
@@ -135,10 +135,16 @@ fn write_then_read(transport: Transport, config: &Arc<AudioSpecificConfig>, unit
 
 /// A unit that is rebuilt for a decoder keeps its channels.
 fn convert(config: &AudioSpecificConfig, unit: &mut AccessUnit, block: Option<&Block>, valid: bool) {
-    let Some(equivalent) = Equivalent::new(config, block) else { return };
-    assert_eq!(equivalent.config.channels(), config.channels());
-    if let (Ok(converted), true) = (equivalent.convert(config, unit, &mut BitWriter::default()), valid) {
-        let walked = Block::read(converted, &equivalent.config).expect("a rebuilt unit can be walked");
-        assert_eq!(walked.channels(), config.channels());
+    for (configurations, side_pair) in
+        [(&[1, 2, 3, 4, 5, 6][..], SidePair::Placed), (&[1, 2, 3, 4, 5, 6, 11, 12, 14], SidePair::Unknown)]
+    {
+        let Some(equivalent) = Equivalent::new(config, block, KnownLayouts { configurations, side_pair }) else {
+            continue;
+        };
+        assert_eq!(equivalent.config.channels(), config.channels());
+        if let (Ok(converted), true) = (equivalent.convert(config, unit, &mut BitWriter::default()), valid) {
+            let walked = Block::read(converted, &equivalent.config).expect("a rebuilt unit can be walked");
+            assert_eq!(walked.channels(), config.channels());
+        }
     }
 }

@@ -5,4 +5,5 @@ pub mod graph;
 pub mod listener;
 pub mod parsing;
 pub mod plumbing;
+pub mod quirks;
 pub mod selection;

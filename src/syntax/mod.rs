@@ -7,6 +7,7 @@ pub mod descriptors;
 pub mod eac3;
 pub mod framing;
 pub mod handover;
+pub mod id3;
 pub mod mpd;
 pub mod multiplex;
 pub mod pes;

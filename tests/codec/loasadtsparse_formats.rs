@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::prelude::*;
 use gstbroadcastaudio::meta::{AacMetadata, BufferMeta};
 
-use crate::common::TempFile;
 use crate::common::aac::*;
 use crate::common::audio::{Position, assert_gain};
 use crate::common::ffmpeg::{AMPLITUDE, Codec, MAIN_TONES, encode, ffmpeg, tone_expressions, tones};
 use crate::common::run::{Output, filesrc, play};
+use crate::common::{TempFile, skip};
 
 fn silence() -> Vec<u8> {
     pack(&format!("{} 111", silent_channel(0)))
@@ -140,7 +140,7 @@ fn a_program_config_element_survives_conversion_and_puts_each_tone_in_its_speake
     let joined_late = adts.buffers()[5..].iter().flat_map(bytes_of).collect();
 
     for stream in [coded.frames.concat(), loas, joined_late] {
-        for decoder in ["avdec_aac", "faad"] {
+        for decoder in decoders() {
             let pcm = Feed::new(&format!("! {decoder}")).push_all([&stream]).finish().unwrap().pcm();
             for (position, hertz) in
                 [FrontLeft, FrontRight, FrontCenter, Lfe1, RearLeft, RearRight].into_iter().zip(MAIN_TONES)
@@ -162,7 +162,7 @@ fn two_single_channels_are_dual_mono() {
     let stereo = tones(Codec::Adts, &MAIN_TONES[..2], 1.0).frames[1].clone();
     for (frame, dual_mono) in [(signalled, true), (implied, true), (stereo, false)] {
         let loas = Feed::new(&format!("! {LOAS}")).push_all([frame.repeat(4)]).finish().unwrap().bytes();
-        for decoder in ["avdec_aac", "faad"] {
+        for decoder in decoders() {
             let output = Feed::new(&format!("! {decoder}")).push_all([&loas]).finish().unwrap();
             let layout = &events_named(&output, "audio-coded-layout")[0];
             assert_eq!((layout.get("dual-mono"), layout.get("mono")), (Ok(dual_mono), Ok(false)));
@@ -173,10 +173,8 @@ fn two_single_channels_are_dual_mono() {
 
 #[test]
 fn the_height_extension_counts_only_with_a_right_crc() {
-    // A centre and two front pairs, the second at the top. The CRC is that of Amd 4 4.5.1.3.
-    let crc = [0xAC, 0x04].iter().fold(0xFFu8, |crc, byte| {
-        (0..8).fold(crc ^ byte, |crc, _| if crc & 0x80 != 0 { crc << 1 ^ 0x07 } else { crc << 1 })
-    });
+    // A centre and two front pairs, the second at the top.
+    let crc = height_crc(&[0xAC, 0x04]);
     for (crc, mask, level) in [(crc, 0x3007, "6"), (crc ^ 1, 0xC7, "4")] {
         let program = "0000 01 0011 0011 0000 0000 00 000 0000 000 00000 10000 10001 0000000";
         let config = format!("{} {program} 00000011 10101100 00000100 {crc:08b}", lc(0));
@@ -222,7 +220,14 @@ fn the_walk_reaches_the_metadata_behind_every_coding_tool() {
         (16_000, &["-b:a", "48k"]),
         (8000, &["-b:a", "24k"]),
     ];
+    let help = String::from_utf8(ffmpeg(&["-h", "encoder=aac"])).unwrap();
     for (rate, options) in cases {
+        // FFmpeg 8 no longer encodes the Main and LTP object types.
+        let needed = ["-aac_pred", "aac_ltp"].into_iter().find(|option| options.contains(option));
+        if let Some(option) = needed.filter(|option| !help.contains(option)) {
+            skip(&format!("this FFmpeg has no {option}"));
+            continue;
+        }
         let frames = encode(Codec::Adts, &signal, rate, 0.5, options).frames;
         let config = format!("{:05b} {:04b} 0010 000", (frames[0][2] >> 6) + 1, frames[0][2] >> 2 & 15);
         let units = frames.iter().map(|frame| with_metadata(&unit_of(frame)));

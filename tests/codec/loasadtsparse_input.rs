@@ -240,7 +240,7 @@ fn an_idle_pid_gives_gaps_without_a_guessed_format_and_ends_without_an_error() {
 #[test]
 fn a_decoder_is_told_of_the_wait_for_a_configuration() {
     let frames = as_loas(&units(20), 10);
-    for decoder in ["avdec_aac", "faad"] {
+    for decoder in decoders() {
         let feed = Feed::new(&format!("! {decoder}"));
         heartbeat(&feed, 1);
         feed.push(&frames[2..6].concat(), Some(2)).push(&frames[6..10].concat(), Some(6));

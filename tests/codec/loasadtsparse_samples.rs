@@ -10,7 +10,7 @@ use crate::common::audio::Position::{
     RearRight, SideLeft, SideRight, TopFrontLeft, TopFrontRight,
 };
 use crate::common::audio::assert_gain;
-use crate::common::ffmpeg::{AMPLITUDE, Codec, ffmpeg};
+use crate::common::ffmpeg::{AMPLITUDE, Codec, ffmpeg, ffmpeg_release};
 use crate::common::run::{OUT, Output, failure, filesrc, play};
 use crate::common::{TempFile, sample};
 
@@ -70,9 +70,9 @@ fn each_file_gives_its_access_units_and_its_caps() {
 
 #[test]
 fn each_tone_comes_out_of_its_speaker_with_either_decoder() {
-    for (name, _, _, _, speakers) in FILES {
-        let path = sample!(format!("aac/{name}"));
-        for decoder in ["avdec_aac", "faad"] {
+    for decoder in decoders() {
+        for (name, _, _, _, speakers) in FILES {
+            let path = sample!(format!("aac/{name}"));
             if decoder == "faad" && speakers.len() > 6 {
                 let error = failure(&format!("{} ! loasadtsparse ! faad ! {OUT}", filesrc(&path)));
                 assert!(error.contains("use avdec_aac"), "{error}");
@@ -82,7 +82,7 @@ fn each_tone_comes_out_of_its_speaker_with_either_decoder() {
             let (pcm, layout) = (output.pcm(), &events_named(&output, "audio-coded-layout")[0]);
             let moved: Vec<u32> =
                 layout.get::<gst::Array>("moved").unwrap().iter().map(|bit| bit.get().unwrap()).collect();
-            assert_eq!(moved.is_empty(), speakers != TOP, "{name}");
+            assert_eq!(moved.is_empty(), speakers != TOP || ffmpeg_release() >= 6, "{name}");
             for (index, &speaker) in speakers.iter().enumerate() {
                 let bit = speaker.to_mask().trailing_zeros();
                 let reported = moved.chunks(2).find(|pair| pair[1] == bit).map_or(bit, |pair| pair[0]);

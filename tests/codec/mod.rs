@@ -1,6 +1,8 @@
 //! Parsers and converters of coded audio.
 
-pub mod eac3serviceparse;
+pub mod aac_layouts;
+mod both_parsers;
+mod eac3serviceparse;
 pub mod eac3serviceparse_input;
 pub mod eac3toac3;
 pub mod loasadtsparse_formats;

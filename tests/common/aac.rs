@@ -23,6 +23,18 @@ pub fn unpack(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:08b}")).collect()
 }
 
+/// height_info_crc_check of Amd 4 4.5.1.3.
+pub fn height_crc(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0xFF, |crc, byte| {
+        (0..8).fold(crc ^ byte, |crc, _| if crc & 0x80 != 0 { crc << 1 ^ 0x07 } else { crc << 1 })
+    })
+}
+
+/// The decoders that tests try, as far as they are installed.
+pub fn decoders() -> impl Iterator<Item = &'static str> {
+    ["avdec_aac"].into_iter().chain(super::has_element("faad").then_some("faad"))
+}
+
 /// A single channel element without any bands.
 pub fn silent_channel(tag: u8) -> String {
     format!("000 {tag:04b} 01100100 0 00 0 000000 0 000")

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::f64::consts::TAU;
 
 use super::TempFile;
-use super::ffmpeg::{AMPLITUDE, DESCRIPTION_TONE};
+use super::ffmpeg::{AMPLITUDE, DESCRIPTION_TONE, ffmpeg};
 use super::run::{filesrc, play};
 use super::ts::pid_of;
 
@@ -35,6 +35,15 @@ pub fn tone(channels: u32, seconds: f64) -> String {
     let (buffers, mask) = ((seconds * 10.0).round(), if channels == 6 { ",channel-mask=(bitmask)0x3f" } else { "" });
     let source = format!("audiotestsrc freq=400 volume={AMPLITUDE} samplesperbuffer=4800 num-buffers={buffers}");
     format!("{source} ! audio/x-raw,rate=48000,channels={channels}{mask}")
+}
+
+/// An MP4 file of so many pictures at 25 a second, with B-frames.
+pub fn h264(pictures: usize, key_interval: usize) -> TempFile {
+    let file = TempFile::named("mp4");
+    let source = format!("-f lavfi -i testsrc=s=320x240:r=25 -frames:v {pictures} -pix_fmt yuv420p");
+    let options = format!("{source} -c:v libx264 -preset veryfast -bf 2 -sc_threshold 0 -g {key_interval}");
+    ffmpeg(&options.split(' ').chain(file.to_str()).collect::<Vec<_>>());
+    file
 }
 
 pub const AAC: &str = "audioconvert ! avenc_aac aac-coder=fast aac-pns=false";

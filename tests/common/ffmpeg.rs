@@ -13,6 +13,16 @@ pub fn ffmpeg(arguments: &[&str]) -> Vec<u8> {
     output.stdout
 }
 
+/// The first number of the FFmpeg version behind gst-libav, by the name of the library that it loads.
+pub fn ffmpeg_release() -> u32 {
+    super::init();
+    gst::Plugin::load_by_name("libav").unwrap();
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+    let (_, version) = maps.split_once("/libavcodec.so.").expect("gst-libav has FFmpeg inside it");
+    // libavcodec 59 is that of FFmpeg 5.
+    version[..2].parse::<u32>().unwrap() - 54
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Codec {
     Loas,

@@ -11,10 +11,11 @@ pub mod mixing;
 pub mod run;
 pub mod ts;
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Once;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, Once};
 
 /// Registers the plugin, and makes a GLib critical warning end the test run.
 pub fn init() {
@@ -36,24 +37,34 @@ pub fn gstreamer_series() -> String {
 }
 
 fn say_skipped(reason: &str) {
-    // Not eprintln!, which the test harness hides when a test passes.
-    let test = std::thread::current();
-    let _ = writeln!(std::io::stderr(), "skipped {}: {reason}", test.name().unwrap_or(""));
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let line = format!("skipped {}: {reason}\n", std::thread::current().name().unwrap_or(""));
+    if SAID.lock().unwrap().insert(line.clone()) {
+        // Not eprint!, which the test harness hides when a test passes.
+        let _ = std::io::stderr().write_all(line.as_bytes());
+    }
 }
 
-/// Whether this GStreamer has the element that starts `description`, such as `x264enc bframes=2`. If not, it says
-/// that the test or a case of it is skipped, or fails it if `BROADCASTAUDIO_TEST_NO_SKIPS` is set.
+/// Says that a test, or a case of it, is skipped for want of some program's feature. It fails the test instead if
+/// `BROADCASTAUDIO_TEST_NO_SKIPS` is set.
 #[track_caller]
-pub fn has_element(description: &str) -> bool {
-    init();
-    let name = description.split_whitespace().next().unwrap();
-    if gst::ElementFactory::find(name).is_some() {
-        return true;
-    }
-    let reason = format!("this build of GStreamer {} has no {name}", gstreamer_series());
+pub fn skip(reason: &str) {
     assert!(std::env::var_os("BROADCASTAUDIO_TEST_NO_SKIPS").is_none(), "no test may skip, but {reason}");
-    say_skipped(&reason);
-    false
+    say_skipped(reason);
+}
+
+/// Whether this GStreamer has each element of a chain such as `audioconvert ! voaacenc bitrate=64000`. If not, the
+/// caller is to [`skip`], which is said here.
+#[track_caller]
+pub fn has_element(chain: &str) -> bool {
+    init();
+    let mut names = chain.split('!').filter_map(|part| part.split_whitespace().next());
+    // What has a slash is caps.
+    let missing = names.find(|name| !name.contains('/') && gst::ElementFactory::find(name).is_none());
+    if let Some(name) = missing {
+        skip(&format!("this build of GStreamer {} has no {name}", gstreamer_series()));
+    }
+    missing.is_none()
 }
 
 /// Returns from the test unless all these elements are there. See [`has_element`].

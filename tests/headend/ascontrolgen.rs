@@ -5,7 +5,7 @@ use gstbroadcastaudio::meta::{AsControl, BufferMeta, GainByte, GainBytes};
 
 use crate::common::authored::{narration, tone};
 use crate::common::run::{OUT, Output, filesrc, play};
-use crate::common::{Random, TempFile};
+use crate::common::{Random, TempFile, has_element};
 
 /// 12 dB in steps of 0.3.
 const DUCKED: u8 = 40;
@@ -103,6 +103,9 @@ fn each_encoder_gives_an_access_unit_the_fade_of_its_first_sample() {
     let file = narration(2.5, &[(0.5, 1.0)]);
     let raw = through(&file, "ascontrolgen").buffers();
     for encoder in ["avenc_aac aac-coder=fast", "voaacenc", "avenc_mp2", "twolamemp2enc"] {
+        if !has_element(encoder) {
+            continue;
+        }
         let coded = through(&file, &format!("ascontrolgen ! audioconvert ! {encoder}")).buffers();
         assert!(coded.len() > 100);
         for unit in coded.iter().filter(|unit| unit.pts() < Some(gst::ClockTime::from_mseconds(2450))) {

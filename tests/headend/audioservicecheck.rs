@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::audioservicemux::pipeline;
 use super::{conformance_a53, conformance_descriptors, conformance_iso14496, conformance_scte193};
-use crate::common::authored::{AAC, tone};
+use crate::common::authored::{AAC, h264, tone};
 use crate::common::conformance::*;
 use crate::common::run::{OUT, Run, failure, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, descriptor, pid_of};
@@ -258,11 +258,12 @@ fn the_script_prints_the_findings_and_fails_only_for_a_shall() {
 fn what_audioservicemux_writes_has_no_finding() {
     let main = |channels| format!("{} ! {AAC}", tone(channels, 2.0));
     let description = format!("{} ! ascontrolgen ! {AAC}", tone(1, 2.0));
-    let video = "videotestsrc num-buffers=50 ! video/x-raw,width=64,height=48,framerate=25/1 ! x264enc key-int-max=17";
+    let film = h264(50, 17);
+    let video = format!("{} ! qtdemux ! h264parse", filesrc(&film));
     let multiplexes: [(&str, &[&str], &str); _] = [
         ("", &[&main(2)], "scte"),
         ("", &[&main(2), &description], "scte"),
-        ("", &[&main(6), &description, video], "scte"),
+        ("", &[&main(6), &description, &video], "scte"),
         ("signalling=dvb", &[&main(2), &description], "dvb"),
     ];
     for (properties, branches, profile) in multiplexes {

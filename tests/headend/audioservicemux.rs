@@ -4,7 +4,7 @@ use crate::common::authored::{AAC, Entry, Multiplex, assert_conforms, narration,
 use crate::common::ffmpeg::ffmpeg;
 use crate::common::run::{OUT, Output, failure, filesrc, play};
 use crate::common::ts::control;
-use crate::common::{TempFile, hex};
+use crate::common::{TempFile, has_element, hex};
 
 const MAIN: u16 = 0x100;
 const DESCRIPTION: u16 = 0x101;
@@ -166,6 +166,9 @@ fn every_packet_of_every_encoder_meets_clauses_6_2_to_6_5_and_is_ducked_by_the_f
         ("", "audioconvert ! twolamemp2enc", 0x03, "FFFD", 1152.0),
     ];
     for (properties, encoder, stream_type, sync, samples) in cases {
+        if !has_element(encoder) {
+            continue;
+        }
         let main = format!("{} ! {encoder}", tone(2, 2.0));
         let description = format!("{} ! wavparse ! ascontrolgen ! {encoder}", filesrc(&speech));
         let output = play(&pipeline(properties, &[&main, &description]));

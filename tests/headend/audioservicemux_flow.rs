@@ -3,10 +3,10 @@
 use gst::prelude::*;
 
 use super::audioservicemux::{clean, pipeline, plain, steered};
-use crate::common::authored::{Multiplex, tone};
+use crate::common::authored::{Multiplex, h264, tone};
 use crate::common::ffmpeg::{Codec, ffmpeg, tones};
 use crate::common::run::{Output, Run, failure, filesrc, play};
-use crate::common::{Random, TempFile, hex};
+use crate::common::{Random, TempFile, has_element, hex};
 
 const QUICK: &str = "audioconvert ! avenc_mp2";
 
@@ -112,7 +112,8 @@ fn damage_costs_only_the_damaged_frame_and_is_reported() {
         let error = mux_buffers(caps, [(Some(0), vec![0x55; 5000])]).err().unwrap();
         assert!(error.contains("no frame of AAC or MPEG audio"), "{error}");
     }
-    assert!(failure(&pipeline("", &["audiotestsrc num-buffers=0 ! voaacenc"])).contains("anything to multiplex"));
+    let empty = format!("audiotestsrc num-buffers=0 ! {QUICK}");
+    assert!(failure(&pipeline("", &[&empty])).contains("anything to multiplex"));
 }
 
 #[test]
@@ -132,11 +133,16 @@ fn video_with_reordered_frames_and_dolby_audio_are_carried_alongside() {
     let mpeg_2 = TempFile::named("mkv");
     let options = "-f lavfi -i testsrc=s=320x240:r=25:d=1 -c:v mpeg2video -g 10".split(' ');
     ffmpeg(&options.chain(mpeg_2.to_str()).collect::<Vec<_>>());
+    let h264 = h264(25, 10);
     let videos = [
+        (format!("{} ! qtdemux ! h264parse", filesrc(&h264)), 0x1B),
         (format!("{pictures} ! x264enc bframes=2 key-int-max=10"), 0x1B),
         (format!("{} ! matroskademux ! mpegvideoparse", filesrc(&mpeg_2)), 0x02),
     ];
     for (video, stream_type) in videos {
+        if video.contains("x264enc") && !has_element("x264enc") {
+            continue;
+        }
         let dolby = format!("{} ! avenc_ac3", tone(2, 0.5));
         let output = play(&pipeline("alignment=7", &[&plain(2), &steered(1, ""), &dolby, &video]));
         assert!(output.buffers().iter().all(|buffer| buffer.size() == 7 * 188));

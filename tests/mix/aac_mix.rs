@@ -11,7 +11,7 @@ use crate::common::ffmpeg::{Codec, Coded, tones};
 use crate::common::mixing::*;
 use crate::common::run::{OUT, filesrc, play};
 use crate::common::ts::{Mux, Stream, control};
-use crate::common::{TempFile, sample};
+use crate::common::{TempFile, has_element, need_elements, sample};
 
 const SPAN: (f64, f64) = (1.0, 2.5);
 const FIVE_ONE: &str = "! audioconvert ! audio/x-raw,channels=6";
@@ -142,7 +142,7 @@ fn loudness_and_compression_follow_the_properties_and_the_presentation_mode() {
 
 #[test]
 fn what_faad_has_applied_is_not_applied_again() {
-    crate::common::need_elements!("faad");
+    need_elements!("faad");
     let path = sample!("aac/meta-drc-stereo.loas");
     let level = |decoder, properties| -> f64 {
         let pcm: Pcm = play(&format!(
@@ -176,7 +176,7 @@ fn a_mono_service_that_the_decoder_doubles_is_still_panned() {
     let voice = description(1.0, 0).controlled(|_| Some(control(0, 0x15)));
     let file = Mux::new([main_stream(1.0), voice]).file();
     let doubled = "loasadtsparse ! avdec_aac ! audioconvert ! audio/x-raw,channels=2";
-    for decode in [doubled, "loasadtsparse ! faad"] {
+    for decode in [doubled].into_iter().chain(has_element("faad").then_some("loasadtsparse ! faad")) {
         let pcm = play(&by_hand(&file, (MAIN_PID, "loasadtsparse ! avdec_aac"), (DESCRIPTION_PID, decode))).pcm();
         assert_left(&pcm, (0.1, 0.9), 1.0, 0.0);
         assert_gain(gain(&pcm, 1, 2000.0, (0.1, 0.9)), 1.0, 0.3, decode);

@@ -1,7 +1,7 @@
 //! The same audio under a configuration that a decoder of limited means places properly.
 //!
-//! Decoders agree on channel configurations 1 to 6. Beyond those, they follow a program config
-//! element with its channels in the usual order, and know no heights.
+//! That is a channel configuration which the decoder knows, or else a program config element with
+//! its channels in the usual order and no heights.
 
 use std::sync::Arc;
 
@@ -14,19 +14,92 @@ use crate::syntax::bits::{BitReader, BitWriter};
 use crate::syntax::speaker::Speaker;
 use crate::syntax::{Error, Result};
 
+/// The speakers of one channel element.
+type Place = &'static [Speaker];
+
+const SIDE: Place = &[Speaker::SideLeft, Speaker::SideRight];
+const REAR: Place = &[Speaker::RearLeft, Speaker::RearRight];
+const MONO_PAIR: [Place; 2] = [&[Speaker::FrontLeft], &[Speaker::FrontRight]];
+
 /// The places that a decoder knows, in the order of a program config element.
-const PLACES: [(ElementId, Zone, &[Speaker]); 7] = {
+const PLACES: [(ElementId, Zone, Place); 7] = {
     use Speaker::*;
     [
         (ElementId::Sce, Zone::Front, &[FrontCenter]),
         (ElementId::Cpe, Zone::Front, &[FrontLeftOfCenter, FrontRightOfCenter]),
         (ElementId::Cpe, Zone::Front, &[FrontLeft, FrontRight]),
-        (ElementId::Cpe, Zone::Side, &[SideLeft, SideRight]),
-        (ElementId::Cpe, Zone::Back, &[RearLeft, RearRight]),
+        (ElementId::Cpe, Zone::Side, SIDE),
+        (ElementId::Cpe, Zone::Back, REAR),
         (ElementId::Sce, Zone::Back, &[RearCenter]),
         (ElementId::Lfe, Zone::Lfe, &[Lfe]),
     ]
 };
+
+/// What a decoder places properly.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct KnownLayouts {
+    /// Values of channelConfiguration.
+    pub configurations: &'static [u8],
+    pub side_pair: SidePair,
+}
+
+/// What a decoder makes of a pair in the side list of a program config element.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SidePair {
+    Placed,
+    Unknown,
+}
+
+impl KnownLayouts {
+    /// The channel configuration with just these places, in any order.
+    fn configuration_with(&self, places: &[Place]) -> Option<(u8, Layout)> {
+        self.configurations.iter().find_map(|&number| {
+            let layout = Layout::of_configuration(number)?;
+            let own = layout.speakers_by_slot()?;
+            (own.len() == places.len() && own.iter().all(|place| places.contains(place))).then_some((number, layout))
+        })
+    }
+
+    /// `places`, with a free one standing in for each that the decoder does not know.
+    fn stand_ins(&self, places: &[Place]) -> Option<Vec<Place>> {
+        let mut reported = places.to_vec();
+        if places == MONO_PAIR || self.configuration_with(places).is_some() {
+            return Some(reported);
+        }
+        for (index, place) in places.iter().enumerate() {
+            if !PLACES.iter().any(|(.., known)| known == place) {
+                let fits = |free: &Place| free.len() == place.len() && !reported.contains(free);
+                let full_range = PLACES.into_iter().filter(|&(id, ..)| id != ElementId::Lfe);
+                reported[index] = full_range.map(|(.., known)| known).find(fits)?;
+            }
+        }
+        if self.side_pair == SidePair::Unknown
+            && !reported.contains(&REAR)
+            && let Some(side) = reported.iter_mut().find(|place| **place == SIDE)
+        {
+            *side = REAR;
+        }
+        Some(reported)
+    }
+}
+
+/// The layout of a program config element for these places.
+fn program_with(places: &[Place]) -> Layout {
+    let elements = if places == MONO_PAIR {
+        vec![(ElementId::Sce, Zone::Front); 2]
+    } else {
+        // Every decoder takes the first of two back pairs for the side pair.
+        let side = if places.contains(&REAR) { Zone::Back } else { Zone::Side };
+        let used = PLACES.into_iter().filter(|(.., place)| places.contains(place));
+        used.map(|(id, zone, _)| (id, if zone == Zone::Side { side } else { zone })).collect()
+    };
+    let mut layout = Layout::default();
+    for (id, zone) in elements {
+        let tag = layout.0.iter().filter(|slot| slot.id == id).count() as u8;
+        layout.0.push(Slot { id, tag, zone, height: Height::Normal });
+    }
+    layout
+}
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Equivalent {
@@ -41,41 +114,24 @@ pub struct Equivalent {
 
 impl Equivalent {
     /// `None` if the original will do, or there is nothing better. `block` is any of the stream.
-    pub fn new(original: &AudioSpecificConfig, block: Option<&Block>) -> Option<Self> {
+    pub fn new(original: &AudioSpecificConfig, block: Option<&Block>, known: KnownLayouts) -> Option<Self> {
         let coupled = original.program_config.as_ref().is_some_and(|pce| !pce.coupling_elements.is_empty());
-        if (1..=6).contains(&original.channel_configuration) || !original.is_walkable() || coupled {
+        if known.configurations.contains(&original.channel_configuration) || !original.is_walkable() || coupled {
             return None;
         }
-        let speakers = original.layout.speakers_by_slot()?;
-        let mut sources = PLACES.map(|(.., place)| speakers.iter().position(|&slot| slot == place));
-        let mut moved = Vec::new();
-        for (index, &homeless) in speakers.iter().enumerate() {
-            if !sources.contains(&Some(index)) {
-                let id = original.layout.0[index].id;
-                let free = (0..PLACES.len()).find(|&place| sources[place].is_none() && PLACES[place].0 == id)?;
-                sources[free] = Some(index);
-                moved.extend(PLACES[free].2.iter().copied().zip(homeless.iter().copied()));
-            }
-        }
+        let places = original.layout.speakers_by_slot()?;
+        let reported = known.stand_ins(&places)?;
+        let (channel_configuration, layout) =
+            known.configuration_with(&reported).unwrap_or_else(|| (0, program_with(&reported)));
+        // Some places exist only beside others, as the inner front pair does beside the outer.
+        let source_of = |place: Place| reported.iter().position(|&other| other == place);
+        let sources = layout.speakers_by_slot()?.into_iter().map(source_of).collect::<Option<_>>()?;
+        let moved = reported.concat().into_iter().zip(places.concat()).filter(|(from, to)| from != to).collect();
 
-        let mut layout = Layout::default();
-        let mut expected = Vec::new();
-        for ((id, zone, place), _) in PLACES.into_iter().zip(sources).filter(|(_, source)| source.is_some()) {
-            let tag = layout.0.iter().filter(|slot| slot.id == id).count() as u8;
-            layout.0.push(Slot { id, tag, zone, height: Height::Normal });
-            expected.push(place);
-        }
-        if layout.speakers_by_slot()? != expected {
-            return None;
-        }
-        let numbered = (1..=6).find(|&number| Layout::of_configuration(number).as_ref() == Some(&layout));
-        let fields = AudioSpecificConfig {
-            channel_configuration: numbered.unwrap_or(0),
-            program_config: numbered.is_none().then(|| ProgramConfig::of(layout)),
-            ..original.clone()
-        };
+        let program_config = (channel_configuration == 0).then(|| ProgramConfig::of(layout));
+        let fields = AudioSpecificConfig { channel_configuration, program_config, ..original.clone() };
         let config = Arc::new(fields.recoded().ok()?);
-        let mut equivalent = Self { config, moved, sources: sources.into_iter().flatten().collect(), in_place: false };
+        let mut equivalent = Self { config, moved, sources, in_place: false };
         equivalent.in_place = block.is_some_and(|block| equivalent.fits_as_it_is(original, block));
         Some(equivalent)
     }

@@ -51,7 +51,8 @@ impl Layout {
             6 => &[centre, front, back, lfe],
             7 => &[centre, front, front, back, lfe],
             11 => &[centre, front, back, back_centre, lfe],
-            12 => &[centre, front, side, back, lfe],
+            // Written as a program config element, a side pair has no position in FFmpeg from 6.
+            12 => &[centre, front, back, back, lfe],
             13 => &[
                 centre, front, front, side, back, back_centre, lfe, lfe,
                 (Sce, Front, Top), (Cpe, Front, Top), (Cpe, Side, Top), (Sce, Side, Top), (Cpe, Back, Top),

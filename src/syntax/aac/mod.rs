@@ -28,7 +28,7 @@ mod writer;
 pub use ancillary::AncillaryData;
 pub use block::{Block, ElementId};
 pub use config::{AudioSpecificConfig, object_type};
-pub use equivalent::Equivalent;
+pub use equivalent::{Equivalent, KnownLayouts, SidePair};
 pub use format::{Format, Profile};
 pub use layout::{Height, Layout, Zone};
 pub use metadata::AacMetadata;

@@ -5,6 +5,7 @@
 
 use super::reader::Reader;
 use crate::syntax::framing::Framing;
+use crate::syntax::id3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Found {
@@ -67,7 +68,8 @@ impl<F: Fn(usize) -> bool> Window<'_, F> {
         verdict
     }
 
-    /// Whether so many headers follow a frame that ends at `end`, or frames up to the end of a packet.
+    /// Whether so many headers follow a frame that ends at `end`, or frames up to the end of a packet or
+    /// to an ID3 tag.
     fn is_followed(&self, framing: Framing, end: usize, headers: u8) -> Option<bool> {
         let Some(rest) = self.data.get(end..) else {
             return self.last.then_some(false);
@@ -77,6 +79,7 @@ impl<F: Fn(usize) -> bool> Window<'_, F> {
             return Some(true);
         }
         match next {
+            None if rest.len() >= Framing::HEADER_LEN && rest.starts_with(id3::IDENTIFIER) => Some(true),
             Some(len) => self.is_followed(framing, end + len, headers - 1),
             None => (self.last || rest.len() >= Framing::HEADER_LEN).then_some(false),
         }

@@ -4,11 +4,11 @@ use gst::{prelude::*, subclass::prelude::*};
 use gst_base::{BaseParseFrame, BaseParseFrameFlags, prelude::*, subclass::prelude::*};
 
 use super::follower::{Follower, Settings, Step};
-use super::libav::{self, Remedy};
 use super::output::{self, AC3, EAC3, Format, Source};
 use crate::elements::AUTHOR;
 use crate::meta::BufferMeta;
-use crate::support::parsing::{DamageReports, Input, ensure_caps, finish_frame};
+use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, ensure_caps, finish_frame};
+use crate::support::quirks::{self, eac3::Remedy};
 use crate::syntax::eac3::{Frame, Period, Scan};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
@@ -49,6 +49,7 @@ pub struct Eac3ServiceParse {
     settings: Mutex<Settings>,
     state: Mutex<State>,
     input: Input,
+    id3: Id3Tags,
     damage: DamageReports,
 }
 
@@ -107,6 +108,7 @@ impl ObjectImpl for Eac3ServiceParse {
     fn constructed(&self) {
         self.parent_constructed();
         self.input.attach(self.obj().upcast_ref());
+        clip_to_segment(self.obj().upcast_ref());
     }
 }
 
@@ -146,6 +148,7 @@ impl BaseParseImpl for Eac3ServiceParse {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         *self.state.lock().unwrap() = State::default();
         self.input.reset();
+        self.id3.reset();
         self.damage.reset();
         Ok(())
     }
@@ -155,7 +158,7 @@ impl BaseParseImpl for Eac3ServiceParse {
         if kind == gst::EventType::Eos {
             self.obj().drain();
             // The error is on the bus, and the stream still has to end.
-            let _ = self.check_presence(true);
+            let _ = self.id3.end(self.obj().upcast_ref()).and_then(|()| self.check_presence(true));
         }
         let parent = |event| self.parent_sink_event(event);
         let handled = self.input.sink_event(self.obj().upcast_ref(), event, || self.bare_caps(), parent);
@@ -164,6 +167,14 @@ impl BaseParseImpl for Eac3ServiceParse {
             self.obj().set_min_frame_size(1);
         }
         handled
+    }
+
+    fn convert(
+        &self,
+        value: impl gst::format::FormattedValue,
+        format: gst::Format,
+    ) -> Option<gst::GenericFormattedValue> {
+        self.id3.convert(value.into(), |value| self.parent_convert(value, format))
     }
 
     fn handle_frame(&self, frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
@@ -175,6 +186,12 @@ impl BaseParseImpl for Eac3ServiceParse {
         let ends_file = draining && parse.sink_pad().mode() == gst::PadMode::Pull;
         let ends_packet = head.ends_packet(data.len());
         parse.set_min_frame_size(1);
+        if let Tagged::Dropped(len) = self.id3.skip(*CAT, parse.upcast_ref(), &frame, &data)? {
+            let mut state = self.state.lock().unwrap();
+            state.next_offset += len as u64;
+            state.discont |= lost_sync;
+            return Ok((gst::FlowSuccess::Ok, 0));
+        }
 
         let mut at = 0;
         for _ in 0..PERIODS_PER_CALL {
@@ -314,7 +331,7 @@ impl Eac3ServiceParse {
     }
 
     fn service_buffer(&self, source: Source, service: &[Frame]) -> Result<gst::Buffer, gst::FlowError> {
-        let remedy = libav::remedy(service, self.obj().src_pad());
+        let remedy = quirks::eac3::remedy(service, self.obj().src_pad());
         let (service, moved) = match &remedy {
             None => (service, None),
             Some(Remedy::Rename(service, moved)) => (service.as_slice(), Some(*moved)),

@@ -2,7 +2,6 @@
 
 mod follower;
 mod imp;
-mod libav;
 mod output;
 
 use gst::prelude::*;

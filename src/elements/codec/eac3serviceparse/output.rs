@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use gst::prelude::*;
 
-use super::libav::Moved;
 use crate::meta::events::CodedLayout;
 use crate::meta::tags;
 use crate::meta::{BufferMeta, Eac3Metadata};
+use crate::support::quirks::eac3::Moved;
 use crate::syntax::eac3::{Bsi, Frame, renumber};
 
 pub const AC3: &str = "audio/x-ac3";

@@ -12,7 +12,7 @@ use super::survey::Survey;
 use super::{CAT, caps};
 use crate::elements::AUTHOR;
 use crate::meta::events::metadata_demand;
-use crate::support::parsing::{DamageReports, Input, finish_frame};
+use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, finish_frame};
 
 /// The most frames in one call of `handle_frame`, for which a seek without a flush has to wait.
 const FRAMES_PER_CALL: usize = 16;
@@ -50,6 +50,7 @@ pub struct LoasAdtsParse {
     settings: Mutex<Settings>,
     state: Mutex<State>,
     input: Input,
+    id3: Id3Tags,
     damage: DamageReports,
     survey: Survey,
     demand_changed: AtomicBool,
@@ -124,6 +125,7 @@ impl ObjectImpl for LoasAdtsParse {
         self.parent_constructed();
         LazyLock::force(&CAT);
         self.input.attach(self.obj().upcast_ref());
+        clip_to_segment(self.obj().upcast_ref());
     }
 }
 
@@ -161,6 +163,7 @@ impl BaseParseImpl for LoasAdtsParse {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
         *self.state.lock().unwrap() = State::default();
         self.input.reset();
+        self.id3.reset();
         self.damage.reset();
         self.survey.set(None);
         Ok(())
@@ -188,6 +191,9 @@ impl BaseParseImpl for LoasAdtsParse {
             }
             gst::EventView::Eos(_) if parse.segment().rate() > 0.0 => {
                 parse.drain();
+                if self.id3.end(parse.upcast_ref()).is_err() {
+                    return parse.src_pad().push_event(event);
+                }
                 let state = self.state.lock().unwrap();
                 let failure = state.stream.failure().filter(|_| !state.sparse);
                 drop(state);
@@ -235,8 +241,8 @@ impl BaseParseImpl for LoasAdtsParse {
         value: impl gst::format::FormattedValue,
         format: gst::Format,
     ) -> Option<gst::GenericFormattedValue> {
-        let value: gst::GenericFormattedValue = value.into();
-        self.survey.convert(value, format).or_else(|| self.parent_convert(value, format))
+        let of_frames = |value| self.survey.convert(value, format).or_else(|| self.parent_convert(value, format));
+        self.id3.convert(value.into(), of_frames)
     }
 
     fn handle_frame(&self, frame: BaseParseFrame) -> Result<(gst::FlowSuccess, u32), gst::FlowError> {
@@ -263,6 +269,15 @@ impl BaseParseImpl for LoasAdtsParse {
         }
         if discont {
             state.segment_start = parse.segment().downcast_ref::<gst::ClockTime>().and_then(|segment| segment.start());
+        }
+        state.stream.begin(buffer);
+        let is_raw = state.stream.raw.is_some();
+        drop(state);
+        let tagged = if is_raw { Tagged::No } else { self.id3.skip(*CAT, call.parse, &frame, &data)? };
+        let mut state = self.state.lock().unwrap();
+        if let Tagged::Dropped(len) = tagged {
+            state.offset += len as u64;
+            return Ok((gst::FlowSuccess::Ok, 0));
         }
 
         for _ in 0..FRAMES_PER_CALL {

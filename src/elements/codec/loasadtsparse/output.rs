@@ -3,14 +3,11 @@
 use gst::prelude::*;
 
 use super::call::Call;
-use super::caps;
+use super::{CAT, caps};
 use crate::meta::events::CodedLayout;
-use crate::support::graph;
+use crate::support::quirks::{self, Decoder};
 use crate::syntax::aac::{Block, Equivalent, Format, Frame, Header, Transport, Writer};
 use crate::syntax::bits::BitWriter;
-
-/// The `faad` element overruns its channel tables beyond this.
-const FAAD_CHANNELS: usize = 6;
 
 pub struct Output {
     pub caps: gst::Caps,
@@ -34,14 +31,18 @@ impl Output {
     /// A decoder gets raw access units if it takes them. Others get the input's format, or else the
     /// first of ADTS, raw and LOAS that they take. An error gives the reason.
     pub fn negotiate(src: &gst::Pad, input: Transport, format: &Format, block: Option<&Block>) -> Result<Self, String> {
-        let decoder = graph::decoder_beyond(src).map(|decoder| graph::factory_name(&decoder));
-        let equivalent = match decoder.as_deref() {
-            Some("faad") if format.channels() > FAAD_CHANNELS => {
-                return Err(format!("faad cannot decode {} channels; use avdec_aac from gst-libav", format.channels()));
-            }
-            Some(name) if name == "faad" || name.starts_with("avdec_") => Equivalent::new(&format.config, block),
-            _ => None,
-        };
+        let decoder = Decoder::downstream_of(src, &caps::of_stream(Transport::Raw, format, &format.config));
+        let mut equivalent = None;
+        if let Some(decoder) = decoder {
+            quirks::aac::check_channels(decoder, format.channels())?;
+            let known = quirks::aac::known_layouts(decoder);
+            equivalent = known.and_then(|known| Equivalent::new(&format.config, block, known));
+            gst::debug!(
+                CAT,
+                obj = src,
+                "the decoder is {decoder:?}, and its configuration is replaced by {equivalent:?}"
+            );
+        }
         let config = equivalent.as_ref().map_or(&format.config, |equivalent| &equivalent.config);
         let first = if decoder.is_some() { Transport::Raw } else { input };
         let others =

@@ -86,16 +86,18 @@ impl Stream {
         Some(gst::error_msg!(gst::StreamError::WrongType, ("No AAC audio can be read from the stream: {cause}")))
     }
 
-    pub fn step(&mut self, call: &Call) -> Result<Step, gst::ErrorMessage> {
-        if let Some(buffer) = call.unused_buffer() {
-            if buffer.flags().contains(gst::BufferFlags::DISCONT) {
-                (self.position.in_step, self.position.continuous) = (None, false);
-            }
-            if !self.position.clock.is_set() && self.position.told.is_none() {
-                // In a file, the base class knows the time at the start and after a seek.
-                self.position.clock.set(buffer.pts().or(buffer.dts()));
-            }
+    /// Takes note of the flags and the time of the data that `handle_frame` was given.
+    pub fn begin(&mut self, buffer: &gst::BufferRef) {
+        if buffer.flags().contains(gst::BufferFlags::DISCONT) {
+            (self.position.in_step, self.position.continuous) = (None, false);
         }
+        if !self.position.clock.is_set() && self.position.told.is_none() {
+            // In a file, the base class knows the time at the start and after a seek.
+            self.position.clock.set(buffer.pts().or(buffer.dts()));
+        }
+    }
+
+    pub fn step(&mut self, call: &Call) -> Result<Step, gst::ErrorMessage> {
         self.reader.ignore_crc = !call.settings.verify_crc;
 
         let step = if let Some(config) = self.raw.clone() {

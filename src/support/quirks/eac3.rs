@@ -3,9 +3,11 @@
 //! It leaves each channel of the core at its index, even where an added channel comes earlier in
 //! its order. So rear surrounds added to a 5.1 core overwrite the side surrounds, unless the
 //! dependent substream replaces those too, as it does in ordinary 7.1.
+//!
+//! Every release from 5 to 8 does so, and none is known that does not.
 
+use super::Decoder;
 use crate::meta::events::metadata_demand;
-use crate::support::graph;
 use crate::syntax::eac3::{Frame, set_chanmap};
 use crate::syntax::speaker::Speaker::{self, *};
 
@@ -30,9 +32,12 @@ pub fn remedy<'a>(service: &[Frame<'a>], src: &gst::Pad) -> Option<Remedy<'a>> {
     let (own, others) = (core.bsi.locations(), dependent.bsi.locations());
     let (added, kept) = (others & !own, own & !others);
     let overwritten = ORDER.iter().skip_while(|&bit| added & bit == 0).any(|bit| kept & bit != 0);
-    if !overwritten || !graph::factory_name(&graph::decoder_beyond(src)?).starts_with("avdec_") {
+    if !overwritten {
         return None;
     }
+    let Decoder::Ffmpeg(_) = Decoder::downstream_of(src, &gst::Caps::new_empty_simple("audio/x-eac3"))? else {
+        return None;
+    };
     let [left, right] = match dependent.bsi.metadata.chanmap {
         Some(0x0200) if metadata_demand::has_mixer(src) => [RearLeft, RearRight],
         Some(0x0400) if metadata_demand::has_mixer(src) => [FrontLeftOfCenter, FrontRightOfCenter],
