@@ -1,7 +1,7 @@
 project('gst-plugin-broadcastaudio', version: '0.1.0', license: 'MPL-2.0', meson_version: '>= 0.60',
   default_options: ['buildtype=release'])
 
-foreach library : ['gstreamer-1.0', 'gstreamer-base-1.0', 'gstreamer-audio-1.0']
+foreach library : ['gstreamer-1.0', 'gstreamer-base-1.0', 'gstreamer-audio-1.0', 'gstreamer-pbutils-1.0']
   dependency(library, version: '>= 1.22', method: 'pkg-config')
 endforeach
 

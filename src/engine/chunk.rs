@@ -4,7 +4,7 @@ use byte_slice_cast::AsSliceOf;
 use gst_audio::{AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat, AudioInfo, AudioLayout};
 
 use crate::dsp::mixer::{Block, MAX_FRAMES, Planes};
-use crate::dsp::{Layout, MAX_CHANNELS, Source, kernel};
+use crate::dsp::{Layout, Levels, MAX_CHANNELS, Source, kernel};
 
 /// Nanoseconds of running time, multiplied by the segment's rate so that they count samples.
 pub type Time = i64;
@@ -86,6 +86,13 @@ impl Chunk {
         }
     }
 
+    /// Silence of no length, from a stream of which nothing more is known.
+    pub fn plain(time: Time, format: Format) -> Self {
+        let source =
+            Source { layout: format.layout, mono: false, dual_mono: false, levels: Levels::default(), steering: None };
+        Self::silence(time, 0, format, source)
+    }
+
     /// Fills a silent chunk from `buffer`. `None` if the buffer is smaller than it claims.
     pub fn fill(mut self, buffer: gst::Buffer, info: &AudioInfo) -> Option<Self> {
         let (channels, width) = (info.channels() as usize, info.bps() as usize);
@@ -94,7 +101,9 @@ impl Chunk {
         self.frames = meta.as_ref().map_or(buffer.size() / (channels * width), |meta| meta.samples());
         let mut offsets: [usize; MAX_CHANNELS] = std::array::from_fn(|channel| channel * self.frames * width);
         if let Some(meta) = meta {
-            offsets.iter_mut().zip(meta.offsets()).for_each(|(offset, &given)| *offset = given);
+            for (offset, &given) in offsets.iter_mut().zip(meta.offsets()) {
+                *offset = given;
+            }
         }
         let bytes = buffer.into_mapped_buffer_readable().ok()?;
         let (runs, interleaved) = if planar { (channels, 1) } else { (1, channels) };

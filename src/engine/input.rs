@@ -3,34 +3,30 @@
 use std::collections::VecDeque;
 
 use gst::ClockTime;
-use gst::prelude::*;
 use gst_audio::AudioInfo;
 
+use super::CAT;
 use super::chunk::{Chunk, Format, SECOND, Time, bounded, duration_of};
 use super::negotiate::{layout_of, template_caps};
 use super::resample::Resampler;
-use crate::dsp::{Applied, Db, Layout, Levels, Source, Steering};
+use crate::dsp::{Applied, Layout, Levels, Source, Steering};
 use crate::meta::events::CodedLayout;
+pub use crate::meta::pair::Role;
 use crate::meta::tags;
 use crate::meta::{AacMetadata, AsControl, BufferMeta, Eac3Metadata};
-use crate::support::graph::factory_name;
 
 /// How long after a zero-length gap the main's audio may still come.
 const HEARTBEAT_GRACE: Time = SECOND;
 /// What any item adds to the backlog at least, so that tiny ones cannot pile up.
 const MIN_WEIGHT: Time = SECOND / 4000;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Main,
-    Associated,
-}
-
-pub enum Item {
+pub(super) enum Item {
     Audio(Box<Chunk>),
     /// The main has nothing between these times.
     Gap(Time, Time),
     Event(gst::Event),
+    /// What follows is from another stream, which may overlap the last.
+    NewStream,
 }
 
 impl Item {
@@ -42,105 +38,175 @@ impl Item {
     }
 }
 
-/// What the decoder upstream does with metadata by itself.
+/// The gains that the decoder upstream applies by itself.
 #[derive(Debug, Default, Clone, Copy)]
-pub struct Decoder {
-    aac: Applied,
-    dolby: Applied,
-}
-
-impl Decoder {
-    pub fn of(decoder: &gst::Element) -> Self {
-        let applies = |light_compression| Applied { light_compression, loudness: None };
-        let name = factory_name(decoder);
-        Self {
-            aac: if name == "faad" { Applied { loudness: Some(Db(-20.0)), ..applies(true) } } else { applies(false) },
-            // A/52 has a decoder apply dynrng unless told otherwise.
-            dolby: applies(name != "a52dec" || decoder.property("drc")),
-        }
-    }
+pub struct DecoderGains {
+    pub aac: Applied,
+    pub dolby: Applied,
 }
 
 #[derive(Default)]
 pub struct Input {
+    pub decoder: Option<DecoderGains>,
     queue: VecDeque<(Item, Time)>,
-    /// The duration of `queue`.
-    pub backlog: Time,
-    /// All audio before this time has arrived.
-    pub known_until: Option<Time>,
-    pub ended: bool,
-    pub decoder: Option<Decoder>,
+    backlog: Time,
+    known_until: Option<Time>,
+    /// The event after which no audio comes for now.
+    end: Option<gst::EventType>,
     /// The caps have changed to a format that cannot be mixed, as a decoder's do on a damaged frame.
-    pub garbled: bool,
+    garbled: bool,
     segment: gst::FormattedSegment<ClockTime>,
     next_time: Time,
     caps: Option<(AudioInfo, Layout)>,
     coded: CodedLayout,
+    /// `coded` dates from before the last stream-start.
+    coded_is_old: bool,
     levels: Levels,
     signals_control: bool,
     carried_control: bool,
     resampler: Option<Resampler>,
 }
 
+pub(super) fn survives_flush(event: &gst::Event) -> bool {
+    use gst::EventType::{Eos, Segment, StreamGroupDone};
+    event.is_sticky() && !matches!(event.type_(), Eos | Segment | StreamGroupDone)
+}
+
+/// Where `timestamp` lies on the engine's time line.
+pub fn time_of(timestamp: ClockTime, segment: &gst::FormattedSegment<ClockTime>) -> Option<Time> {
+    let running = i128::from(i64::try_from(segment.to_running_time_full(timestamp)?).ok()?);
+    let rate = segment.rate().abs();
+    Some(bounded(if rate == 1.0 { running } else { (running as f64 * rate) as i128 }))
+}
+
 impl Input {
-    /// Forgets the queue and the times, and keeps what is known of the stream.
-    pub fn flush(&mut self) {
-        self.queue.clear();
-        (self.backlog, self.known_until, self.ended, self.next_time) = (0, None, false, 0);
-        (self.segment, self.resampler) = Default::default();
+    /// The duration of what has yet to be mixed.
+    pub fn backlog(&self) -> Time {
+        self.backlog
     }
 
-    /// Forgets the audio and all that is known of the stream, since another takes its place.
-    pub fn restart(&mut self) {
-        let mut queue = std::mem::take(&mut self.queue);
-        queue.retain(|(item, _)| matches!(item, Item::Event(_)));
-        let backlog = queue.iter().map(|(_, weight)| weight).sum();
-        *self = Self { queue, backlog, segment: self.segment.clone(), ..Self::default() };
+    /// All audio before this time has arrived.
+    pub fn known_until(&self) -> Option<Time> {
+        self.known_until
     }
 
-    /// Takes note of an event. Returns false for caps or a segment that cannot be used.
-    pub fn note(&mut self, event: &gst::Event) -> bool {
+    /// Whether the stream, its group or its segment is over.
+    pub fn has_ended(&self) -> bool {
+        self.end.is_some()
+    }
+
+    pub fn is_eos(&self) -> bool {
+        self.end == Some(gst::EventType::Eos)
+    }
+
+    pub fn is_garbled(&self) -> bool {
+        self.garbled
+    }
+
+    pub(super) fn has_format(&self) -> bool {
+        self.caps.is_some()
+    }
+
+    fn retain(&mut self, keep: impl Fn(&Item) -> bool) {
+        self.queue.retain(|(item, _)| keep(item));
+        self.backlog = self.queue.iter().map(|(_, weight)| weight).sum();
+    }
+
+    pub(super) fn flush(&mut self) {
+        self.drop_audio();
+        self.retain(|item| matches!(item, Item::Event(event) if survives_flush(event)));
+        self.segment = gst::FormattedSegment::new();
+        self.end = None;
+    }
+
+    pub(super) fn drop_audio(&mut self) {
+        self.retain(|item| matches!(item, Item::Event(_)));
+        self.known_until = None;
+        self.next_time = 0;
+        self.resampler = None;
+    }
+
+    /// Forgets what is known of the stream, since another follows.
+    pub(super) fn forget_stream(&mut self) {
+        self.start_stream();
+        self.coded = CodedLayout::default();
+        self.caps = None;
+        self.garbled = false;
+    }
+
+    fn start_stream(&mut self) {
+        self.levels = Levels::default();
+        self.end = None;
+        self.signals_control = false;
+        self.carried_control = false;
+    }
+
+    /// Takes a serialized event. Returns false for caps or a segment that cannot be used.
+    pub fn push_event(&mut self, event: gst::Event, role: Role) -> bool {
+        use gst::EventView as View;
         match event.view() {
-            gst::EventView::StreamStart(_) => {
-                (self.coded, self.levels, self.ended) = Default::default();
-                (self.signals_control, self.carried_control) = (false, false);
-            }
-            gst::EventView::Caps(caps) => {
-                let usable = caps.caps().can_intersect(&template_caps()).then(|| layout_of(caps.caps())).flatten();
-                self.garbled = usable.is_none();
-                self.caps = usable.or(self.caps.take());
-                return self.caps.is_some();
-            }
-            gst::EventView::Segment(segment) => match segment.segment().downcast_ref::<ClockTime>() {
-                Some(segment) => self.segment = segment.clone(),
-                None => return false,
-            },
-            gst::EventView::Tag(tag) => {
-                let tags = tag.tag();
-                self.signals_control = tags.get::<tags::MixInfoExists>().map_or(self.signals_control, |it| it.get());
-                // This is how mpegaudioparse tells.
-                if let Some(mode) = tags.generic("channel-mode").and_then(|mode| mode.get::<String>().ok()) {
-                    (self.coded.mono, self.coded.dual_mono) = (mode == "mono", mode == "dual-channel");
+            View::Caps(caps) => return self.set_caps(caps.caps()),
+            View::Gap(gap) => {
+                let (start, duration) = gap.get();
+                let end = start.saturating_add(duration.unwrap_or_default());
+                if let (Some(start), Some(end)) = (time_of(start, &self.segment), time_of(end, &self.segment)) {
+                    self.push_gap(start, end - start, role);
                 }
+                return true;
             }
-            gst::EventView::Eos(_) => self.ended = true,
+            View::StreamStart(_) => {
+                self.start_stream();
+                self.coded_is_old = true;
+            }
+            View::Segment(segment) => {
+                let Some(segment) = segment.segment().downcast_ref::<ClockTime>() else { return false };
+                self.segment = segment.clone();
+                self.end.take_if(|end| *end == gst::EventType::SegmentDone);
+            }
+            View::Tag(tag) => self.read_tags(tag.tag()),
+            View::Eos(_) | View::SegmentDone(_) | View::StreamGroupDone(_) => self.end = Some(event.type_()),
             _ => {
-                if let Some(coded) = CodedLayout::from_event(event) {
-                    (self.coded, self.levels) = (coded, Levels::default());
+                if let Some(coded) = CodedLayout::from_event(&event) {
+                    self.coded = coded;
+                    self.coded_is_old = false;
+                    self.levels = Levels::default();
+                    return true;
                 }
             }
+        }
+        if role == Role::Main {
+            self.push(Item::Event(event));
         }
         true
     }
 
-    pub fn time_of(&self, timestamp: ClockTime) -> Option<Time> {
-        let running = i128::from(i64::try_from(self.segment.to_running_time_full(timestamp)?).ok()?);
-        let rate = self.segment.rate().abs();
-        Some(bounded(if rate == 1.0 { running } else { (running as f64 * rate) as i128 }))
+    fn set_caps(&mut self, caps: &gst::CapsRef) -> bool {
+        let usable = if caps.can_intersect(&template_caps()) { layout_of(caps) } else { None };
+        self.garbled = usable.is_none();
+        if usable.is_some() && usable != self.caps {
+            // A parser repeats the coded layout only if it changes, so it outlives a stream-start alone.
+            if std::mem::take(&mut self.coded_is_old) && self.caps.is_some() {
+                self.coded = CodedLayout::default();
+            }
+            self.caps = usable;
+        }
+        self.caps.is_some()
+    }
+
+    fn read_tags(&mut self, list: &gst::TagListRef) {
+        if let Some(signalled) = list.get::<tags::MixInfoExists>() {
+            self.signals_control = signalled.get();
+        }
+        // This is how mpegaudioparse tells.
+        if let Some(mode) = list.generic("channel-mode").and_then(|mode| mode.get::<String>().ok()) {
+            self.coded.mono = mode == "mono";
+            self.coded.dual_mono = mode == "dual-channel";
+            self.coded_is_old = false;
+        }
     }
 
     /// A chunk of no length in the current format.
-    pub fn silence(&self, time: Time) -> Option<Chunk> {
+    pub(super) fn silence(&self, time: Time) -> Option<Chunk> {
         let (info, decoded) = self.caps.as_ref()?;
         let mut speakers = decoded.to_owned();
         if !self.coded.moved.is_empty() {
@@ -173,10 +239,13 @@ impl Input {
             self.levels.applied = decoder.aac;
             self.levels.update_from_aac(&frame);
         }
-        if let Some(control) = (role == Role::Associated).then(|| AsControl::from_buffer(&buffer)).flatten() {
-            (steering, self.carried_control) = (Some(control.into()), true);
+        if role == Role::Associated
+            && let Some(control) = AsControl::from_buffer(&buffer)
+        {
+            steering = Some(control.into());
+            self.carried_control = true;
         }
-        let time = buffer.pts().and_then(|pts| self.time_of(pts)).unwrap_or(self.next_time);
+        let time = buffer.pts().and_then(|pts| time_of(pts, &self.segment)).unwrap_or(self.next_time);
         let (mut chunk, (info, _)) = self.silence(time).zip(self.caps.as_ref()).ok_or(gst::FlowError::NotNegotiated)?;
         chunk.source.steering = steering;
         chunk.discont = buffer.flags().contains(gst::BufferFlags::DISCONT);
@@ -189,6 +258,7 @@ impl Input {
             && let Some((Item::Audio(ahead), weight)) = self.queue.back()
             && ahead.time > time + SECOND
         {
+            gst::debug!(CAT, "Dropping associated audio at {} ns: what follows it is at {time} ns", ahead.time);
             self.backlog -= weight;
             self.queue.pop_back();
         }
@@ -207,29 +277,35 @@ impl Input {
         }
     }
 
-    pub fn push(&mut self, item: Item) {
+    pub(super) fn push(&mut self, item: Item) {
         let weight = item.weight();
         self.backlog += weight;
         self.queue.push_back((item, weight));
     }
 
     /// Puts silence before the rest. It does not count as backlog.
-    pub fn insert(&mut self, silence: Chunk) {
+    pub(super) fn insert(&mut self, silence: Chunk) {
         self.queue.push_front((Item::Audio(Box::new(silence)), 0));
     }
 
-    pub fn front(&self) -> Option<&Item> {
+    pub(super) fn front(&self) -> Option<&Item> {
         self.queue.front().map(|(item, _)| item)
     }
 
-    pub fn pop(&mut self) -> Option<Item> {
+    pub(super) fn pop(&mut self) -> Option<Item> {
         let (item, weight) = self.queue.pop_front()?;
         self.backlog -= weight;
         Some(item)
     }
 
+    /// Makes room in an input that nothing is being taken from.
+    pub fn drop_oldest(&mut self) {
+        gst::debug!(CAT, "Dropping the oldest of {} ns of audio that waits in vain", self.backlog);
+        self.pop();
+    }
+
     /// The audio at the head of the queue, brought to `rate`.
-    pub fn head(&mut self, rate: u32) -> Option<&mut Chunk> {
+    pub(super) fn head(&mut self, rate: u32) -> Option<&mut Chunk> {
         let (Item::Audio(chunk), _) = self.queue.front_mut()? else { return None };
         if chunk.rate != rate {
             Resampler::convert(&mut self.resampler, chunk, rate);

@@ -61,7 +61,7 @@ pub fn choose_layout(wanted: Layout, allowed: &gst::Caps) -> Option<Layout> {
 }
 
 /// The main's format, as far as downstream allows it, and interleaved by preference.
-pub fn choose(wanted: Format, allowed: &gst::Caps) -> Option<(AudioInfo, Layout)> {
+pub fn choose_format(wanted: Format, allowed: &gst::Caps) -> Option<(AudioInfo, Layout)> {
     let layout = choose_layout(wanted.layout, allowed)?;
     let mut caps = caps_for(&layout).intersect(&template_caps()).intersect(allowed);
     let rate = wanted.rate as i32;

@@ -43,9 +43,17 @@ impl Output {
         self.anchor.map_or(0, |anchor| frames_in(time - anchor, self.rate()) - self.position)
     }
 
-    /// Puts the next frame at `time`. The mixer must hold none.
-    pub fn start_at(&mut self, time: Time, discont: bool) {
-        (self.anchor, self.position, self.discont) = (Some(time), 0, discont);
+    /// Puts the next frame at `time`, after a break. The mixer must hold none.
+    pub fn start_at(&mut self, time: Time) {
+        self.resume_at(time);
+        self.discont = true;
+    }
+
+    /// Goes on from where an output in another format has left off.
+    pub fn resume_at(&mut self, time: Time) {
+        self.anchor = Some(time);
+        self.position = 0;
+        self.discont = false;
     }
 
     /// Another main follows. If nothing has been mixed, the output starts where that one does.
@@ -93,7 +101,7 @@ impl Output {
             }
         });
         if info.layout() == AudioLayout::NonInterleaved {
-            let _ = gst_audio::AudioMeta::add(out, info, frames, &[]);
+            gst_audio::AudioMeta::add(out, info, frames, &[]).expect("the buffer was made for these frames");
         }
         out.set_pts(start);
         out.set_duration(start.zip(end).map(|(start, end)| end.saturating_sub(start)));
@@ -111,7 +119,7 @@ pub fn running_time_of(time: Time, segment: &gst::FormattedSegment<ClockTime>) -
     if running < 0 { gst::Signed::Negative(size) } else { gst::Signed::Positive(size) }
 }
 
-fn timestamp_of(time: Time, segment: &gst::FormattedSegment<ClockTime>) -> Option<ClockTime> {
+pub fn timestamp_of(time: Time, segment: &gst::FormattedSegment<ClockTime>) -> Option<ClockTime> {
     match running_time_of(time, segment) {
         gst::Signed::Positive(running) => segment.position_from_running_time_full(running)?.positive(),
         gst::Signed::Negative(before) => Some(segment.start()?.saturating_sub(before)),

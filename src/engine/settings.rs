@@ -1,4 +1,4 @@
-//! The mixer's properties.
+//! The listener's settings, and the properties that stand for them.
 
 use gst::prelude::*;
 
@@ -77,6 +77,7 @@ impl Default for Settings {
     }
 }
 
+/// The properties that [`Settings`] holds, and `stats`.
 pub fn properties() -> Vec<glib::ParamSpec> {
     let live = glib::ParamFlags::READWRITE | gst::PARAM_FLAG_MUTABLE_PLAYING;
     let number = |name, nick, blurb, minimum, maximum| {

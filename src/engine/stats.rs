@@ -16,6 +16,7 @@ pub enum Heard {
 #[derive(Debug, Default)]
 pub struct Stats {
     pub silent_frames: u64,
+    pub dropped_frames: u64,
     pub late_frames: u64,
     pub limited_frames: u64,
     frames: u64,
@@ -50,6 +51,7 @@ impl Stats {
             .field("mixed-frames", self.mixed_frames)
             .field("controlled-frames", self.controlled_frames)
             .field("silent-frames", self.silent_frames)
+            .field("dropped-frames", self.dropped_frames)
             .field("late-frames", self.late_frames)
             .field("limited-frames", self.limited_frames)
             .field("losses", self.losses)

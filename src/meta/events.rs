@@ -87,7 +87,6 @@ pub mod heartbeat {
         gst::event::Gap::builder(time).duration(gst::ClockTime::ZERO).other_field(FIELD, true).build()
     }
 
-    #[expect(dead_code)]
     pub fn is(event: &gst::EventRef) -> bool {
         event.type_() == gst::EventType::Gap && event.structure().is_some_and(|fields| fields.has_field(FIELD))
     }
@@ -108,7 +107,6 @@ pub mod tap_activity {
     }
 
     /// `None` if there is no tap upstream of `sink`.
-    #[expect(dead_code)]
     pub fn ask(sink: &gst::Pad) -> Option<Activity> {
         let mut query = gst::query::Custom::new(gst::Structure::new_empty(NAME));
         if !sink.peer_query(&mut query) {

@@ -6,6 +6,7 @@
 mod as_control;
 mod codec;
 pub(crate) mod events;
+pub(crate) mod pair;
 pub(crate) mod signalling;
 pub(crate) mod tags;
 
@@ -46,7 +47,7 @@ pub trait BufferMeta: fields::Fields {
 }
 
 pub(crate) fn register() {
-    for name in [AsControl::NAME, AacMetadata::NAME, Eac3Metadata::NAME] {
+    for name in [AsControl::NAME, AacMetadata::NAME, Eac3Metadata::NAME, pair::Narration::META] {
         if !CustomMeta::is_registered(name) {
             CustomMeta::register(name, &[]);
         }

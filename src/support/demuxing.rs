@@ -74,6 +74,14 @@ pub fn sticky_events(pad: &gst::Pad) -> Vec<gst::Event> {
     events
 }
 
+/// Deactivates a pad and removes it. Another thread may have done either already.
+pub fn remove_pad(element: &impl IsA<gst::Element>, pad: &gst::Pad) {
+    let _ = pad.set_active(false);
+    if pad.has_as_parent(element.as_ref()) {
+        let _ = element.remove_pad(pad);
+    }
+}
+
 /// Shuts down and removes an element through which nothing flows any more.
 pub fn discard(bin: &impl IsA<gst::Bin>, element: &gst::Element) {
     element.set_locked_state(true);
@@ -88,8 +96,13 @@ pub fn if_new(last: &mut Option<gst::Structure>, fields: gst::Structure) -> Opti
 
 pub fn post(bin: &impl IsA<gst::Element>, fields: Option<gst::Structure>) {
     if let Some(fields) = fields {
-        let _ = bin.post_message(gst::message::Element::builder(fields).src(bin.as_ref()).build());
+        post_message(bin, gst::message::Element::builder(fields).src(bin.as_ref()).build());
     }
+}
+
+pub fn post_message(element: &impl IsA<gst::Element>, message: gst::Message) {
+    // It fails only if there is no bus, and so nobody to tell.
+    let _ = element.post_message(message);
 }
 
 /// If `service` is a preselection, the PIDs that it needs and the event that tells their decoder.

@@ -1,22 +1,13 @@
-//! Finding the decoder that an element works with.
+//! Looking at what an element is linked to.
 
 use gst::prelude::*;
+
+use super::demuxing::sticky_events;
 
 /// The nearest decoder beyond `pad`, looking through queues, converters and ghost pads: downstream
 /// of a source pad, upstream of a sink pad.
 pub fn decoder_beyond(pad: &gst::Pad) -> Option<gst::Element> {
-    let mut pad = pad.clone();
-    // The bound only guards against a graph with a loop.
-    for _ in 0..32 {
-        let peer = pad.peer()?;
-        // A pad without a parent has no links to iterate, and asking for them panics.
-        let element = peer.parent()?.downcast::<gst::Element>().ok();
-        if let Some(decoder) = element.filter(|element| element.is::<gst_audio::AudioDecoder>()) {
-            return Some(decoder);
-        }
-        pad = peer.iterate_internal_links().next().ok()??;
-    }
-    None
+    peers_beyond(pad).filter_map(|peer| peer.parent_element()).find(|element| element.is::<gst_audio::AudioDecoder>())
 }
 
 /// The name of the factory that made `element`, or an empty string.
@@ -45,4 +36,45 @@ pub fn caps_refused(src: &gst::Pad) -> bool {
         pad.peer().and_then(|peer| peer.current_caps()).is_some_and(|caps| Some(caps) != pad.current_caps())
     };
     std::iter::successors(Some(src.clone()), next).take(32).any(differs)
+}
+
+/// The peers met on the way from `pad`, as far as each element has a pad that leads on.
+pub fn peers_beyond(pad: &gst::Pad) -> impl Iterator<Item = gst::Pad> + use<> {
+    let next = |peer: &gst::Pad| {
+        // A pad without a parent has no links to iterate, and asking for them panics.
+        peer.parent()?;
+        peer.iterate_internal_links().next().ok()??.peer()
+    };
+    // The bound only guards against a graph with a loop.
+    std::iter::successors(pad.peer(), next).take(32)
+}
+
+/// Whether an element upstream of `sink`, in the same thread, is being shut down.
+pub fn is_stopping_upstream(sink: &gst::Pad) -> bool {
+    for src in peers_beyond(sink) {
+        if !src.is_active() {
+            return true;
+        }
+        // Beyond a queue it is another thread.
+        if src.task_state() != gst::TaskState::Stopped {
+            break;
+        }
+    }
+    false
+}
+
+/// Whether `src` has this sticky event already.
+pub fn is_repeat(src: &gst::Pad, event: &gst::Event) -> bool {
+    let same = match event.view() {
+        gst::EventView::StreamStart(start) => src.stream_id().as_deref() == Some(start.stream_id()),
+        gst::EventView::Caps(caps) => src.current_caps().as_deref() == Some(caps.caps()),
+        gst::EventView::Segment(new) => {
+            src.sticky_event::<gst::event::Segment>(0).is_some_and(|old| old.segment() == new.segment())
+        }
+        gst::EventView::Tag(_) | gst::EventView::CustomDownstreamSticky(_) => {
+            sticky_events(src).iter().any(|old| old.structure() == event.structure())
+        }
+        _ => false,
+    };
+    same && !src.pad_flags().contains(gst::PadFlags::EOS)
 }

@@ -1,8 +1,10 @@
 //! What elements share.
 
+pub mod decoders;
 pub mod demuxing;
 pub mod graph;
 pub mod listener;
+pub mod pairing;
 pub mod parsing;
 pub mod plumbing;
 pub mod quirks;

@@ -6,6 +6,8 @@ use gst::prelude::*;
 
 use crate::syntax::ts::Pid;
 
+pub type Flow = Result<gst::FlowSuccess, gst::FlowError>;
+
 /// Locks a mutex. A panic has already been posted as an error, so shutting down may go on after one.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

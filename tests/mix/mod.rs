@@ -3,7 +3,9 @@
 pub mod aac_mix;
 pub mod dolby_mix;
 pub mod faults;
+pub mod linking;
 pub mod live;
 pub mod receiver_mix_samples;
 pub mod receivermix;
 pub mod stress;
+pub mod threads;

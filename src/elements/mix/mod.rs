@@ -1,12 +1,18 @@
 //! The mixer, and the elements that feed it.
 
-pub mod mixing;
-pub mod receivermix;
-pub mod receivermixbin;
-pub mod receivermixdemux;
+mod demuxer;
+mod ghost;
+mod receivermix;
+mod receivermixbin;
+mod receivermixdec;
+mod receivermixdemux;
+mod receivermixparse;
+mod tracks;
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     receivermix::register(plugin)?;
     receivermixbin::register(plugin)?;
-    receivermixdemux::register(plugin)
+    receivermixdec::register(plugin)?;
+    receivermixdemux::register(plugin)?;
+    receivermixparse::register(plugin)
 }

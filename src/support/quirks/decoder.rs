@@ -3,7 +3,7 @@
 use gst::prelude::*;
 
 use super::ffmpeg;
-use crate::support::graph;
+use crate::support::{decoders, graph};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Decoder {
@@ -34,10 +34,7 @@ impl Decoder {
         if !will_be_decoded(src, caps) {
             return None;
         }
-        let factories = gst::ElementFactory::factories_with_type(gst::ElementFactoryType::DECODER, gst::Rank::MARGINAL);
-        let able = factories.iter().filter(|factory| factory.can_sink_any_caps(caps));
-        let first = able.min_by_key(|factory| (std::cmp::Reverse(factory.rank()), factory.name()))?;
-        Some(Self::made_by(first))
+        Some(Self::made_by(&decoders::best(gst::ElementFactoryType::DECODER, caps)?))
     }
 }
 

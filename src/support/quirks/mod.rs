@@ -7,5 +7,7 @@ pub mod aac;
 mod decoder;
 pub mod eac3;
 mod ffmpeg;
+mod gains;
 
 pub use decoder::Decoder;
+pub use gains::gains_applied_by;

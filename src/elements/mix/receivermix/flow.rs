@@ -1,34 +1,49 @@
-//! Which thread mixes, and who waits for whom.
+//! Driving the engine from the streaming threads.
 //!
-//! From a file, whichever input completes a stretch of time mixes and pushes it, with no hand-off
-//! between threads; the source pad's task only steps in when an input has gone silent. Live, the
-//! task does all the mixing, as late as the latency allows, so that a change of gain is soon heard.
+//! The main's thread mixes and pushes, with no hand-off. The associated service's thread only
+//! queues, unless it is the same one, so it is never the thread that a paused sink blocks. What
+//! neither comes to do is left to the source pad's task.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::imp::{CAT, ReceiverMix};
-use crate::engine::chunk::{Format, SECOND, Time};
-use crate::engine::input::Role;
-use crate::engine::negotiate;
-use crate::engine::timeline::{Need, Pace, Step, Timeline};
-use crate::support::graph::caps_refused;
-use crate::support::plumbing::lock;
+use crate::engine::{self, Engine, Format, Need, Pace, Role, SECOND, Step, Time};
+use crate::meta::events::metadata_demand;
+use crate::support::graph;
+use crate::support::plumbing::{Flow, lock};
 
-/// How much of one input is held for the other, from a file and at the very most.
-const BACKLOG: Time = 2 * SECOND;
-const MAX_BACKLOG: Time = 10 * SECOND;
-/// How long an input may give no sign of life before the other goes on without it.
-const PATIENCE: Duration = Duration::from_millis(500);
-/// Live, how long after its due time audio is mixed, and what is allowed for pushing it.
-const LIVE_GRACE: ClockTime = ClockTime::from_mseconds(6);
-pub const LIVE_MARGIN: ClockTime = ClockTime::from_mseconds(20);
-const CLOCK_CHECK: Duration = Duration::from_millis(50);
+/// How much of one input is held for the other, when that has a thread of its own and at the very most.
+pub const BACKLOG: Time = 2 * SECOND;
+pub const MAX_BACKLOG: Time = 10 * SECOND;
+/// How often a thread that waits looks at what sends no signal.
+pub const POLL: Duration = Duration::from_millis(100);
+
+/// Where the inputs come from, which decides whether a clock has any say.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Inputs {
+    /// Wired by hand. A wall clock ends the wait for an input that sends neither audio nor gaps.
+    #[default]
+    Separate,
+    /// From `receivermixdec` in one of our bins. Live audio is mixed by the pipeline's clock.
+    PairedInBin,
+    /// From `receivermixdec` in a player. There is no task, and no latency is reported.
+    PairedInPlayer,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Upstream {
+    #[default]
+    Unknown,
+    NotLive,
+    /// With this latency.
+    Live(ClockTime),
+}
 
 #[derive(Default)]
 pub struct Side {
@@ -41,16 +56,18 @@ pub struct Side {
 
 #[derive(Default)]
 pub struct State {
-    pub timeline: Timeline,
+    pub engine: Engine,
+    pub inputs: Inputs,
+    pub upstream: Upstream,
     pub sides: [Side; 2],
     pub active: bool,
     /// A thread is taking steps and pushing their results.
     pub pushing: bool,
+    /// What the engine last waited for.
+    pub need: Option<Need>,
     /// Seeks under way, during which one input may be ahead of the other.
     pub seeks: u32,
-    /// The upstream latency if the main is live, once that has been asked.
-    pub latency: Option<Option<ClockTime>>,
-    /// An owner will link the associated pad when its first audio comes.
+    /// The owner will link the associated pad when its first audio comes.
     pub expects_associated: bool,
     pub prerolled: bool,
     /// Downstream has refused a change of format.
@@ -63,115 +80,104 @@ pub struct State {
     sleepers: u32,
 }
 
+pub type Guard<'a> = MutexGuard<'a, State>;
+
 impl State {
+    pub fn restart(&mut self) {
+        *self = Self { inputs: self.inputs, ..Self::default() };
+    }
+
     pub fn side(&mut self, role: Role) -> &mut Side {
         &mut self.sides[role as usize]
     }
 
-    fn live(&self) -> bool {
-        self.latency.flatten().is_some()
+    pub fn backlog(&self, role: Role) -> Time {
+        self.engine.input(role).backlog()
+    }
+
+    /// The upstream latency, if the task mixes by the clock.
+    pub fn clocked(&self) -> Option<ClockTime> {
+        match self.upstream {
+            Upstream::Live(latency) if self.inputs != Inputs::PairedInPlayer => Some(latency),
+            _ => None,
+        }
+    }
+
+    fn one_thread(&self) -> bool {
+        self.inputs != Inputs::Separate || self.sides[0].thread == self.sides[1].thread
     }
 }
 
-pub type Guard<'a> = MutexGuard<'a, State>;
+impl ReceiverMix {
+    /// Called by a streaming thread after it has added to its input. Returns once there is room for more.
+    pub(super) fn arrived<'a>(&'a self, mut state: Guard<'a>, role: Role) -> Flow {
+        state.progress += 1;
+        state.side(role).thread = Some(thread::current().id());
+        loop {
+            let (clocked, one_thread) = (state.clocked().is_some(), state.one_thread());
+            if !clocked && (role == Role::Main || one_thread) {
+                state = self.drain(state, None);
+            } else if clocked && role == Role::Main || !clocked && state.need == Some(Need::Input(role)) {
+                state.task_has_work = true;
+            }
+            if state.task_has_work || state.stalled_on().is_some() {
+                self.work.notify_one();
+            }
+            if state.side(role).flushing {
+                return Err(gst::FlowError::Flushing);
+            }
 
-#[derive(Default)]
-pub struct Shared {
-    pub state: Mutex<State>,
-    /// For the streaming threads, and for the task.
-    room: Condvar,
-    work: Condvar,
-}
-
-impl Shared {
-    pub fn wake_all(&self) {
-        self.room.notify_all();
-        self.work.notify_all();
+            let main_is_away = state.side(Role::Main).idle || state.engine.input(Role::Main).has_ended();
+            let may_drop = role == Role::Associated && (clocked || one_thread || main_is_away);
+            let limit = if clocked || may_drop || state.inputs != Inputs::Separate { MAX_BACKLOG } else { BACKLOG };
+            if state.backlog(role) <= limit {
+                return state.last_flow.map_or(Ok(gst::FlowSuccess::Ok), Err);
+            }
+            if may_drop {
+                state.engine.input_mut(role).drop_oldest();
+            } else if one_thread && !clocked && state.need == Some(Need::Input(Role::Associated)) {
+                gst::info!(CAT, imp = self, "Going on without the associated input, which only this thread feeds");
+                state.side(Role::Associated).idle = true;
+            } else {
+                state = self.sleep(state, POLL);
+                drop(state);
+                // A source that is stopped alone sends no flush, and waits for its thread.
+                if graph::is_stopping_upstream(self.pad(role)) {
+                    return Err(gst::FlowError::Flushing);
+                }
+                state = lock(&self.state);
+            }
+        }
     }
 
-    pub fn sleep<'a>(&self, mut state: Guard<'a>, longest: Duration) -> Guard<'a> {
+    pub(super) fn sleep<'a>(&self, mut state: Guard<'a>, longest: Duration) -> Guard<'a> {
         state.sleepers += 1;
         state = self.room.wait_timeout(state, longest).unwrap_or_else(PoisonError::into_inner).0;
         state.sleepers -= 1;
         state
     }
 
-    fn rest<'a>(&self, state: Guard<'a>, longest: Duration) -> Guard<'a> {
-        self.work.wait_timeout(state, longest).unwrap_or_else(PoisonError::into_inner).0
-    }
-}
-
-impl ReceiverMix {
-    /// Called by a streaming thread after it has added to its input.
-    pub(super) fn arrived<'a>(&'a self, mut state: Guard<'a>, role: Role) -> Result<gst::FlowSuccess, gst::FlowError> {
-        state.progress += 1;
-        state.side(role).thread = Some(thread::current().id());
-        let mut quiet = None;
-        loop {
-            let mut need = None;
-            if !state.live() {
-                (state, need) = self.drain(state, None);
-            }
-            if state.live() && role == Role::Main || need == Some(Need::Associated) && self.needs_watching(&state) {
-                self.shared.work.notify_one();
-            }
-            gst::log!(
-                CAT,
-                imp = self,
-                "{role:?} is known until {:?}; {need:?} is needed",
-                state.timeline.input(role).known_until
-            );
-            if state.side(role).flushing {
-                return Err(gst::FlowError::Flushing);
-            }
-            let other = if role == Role::Main { Role::Associated } else { Role::Main };
-            let alone = state.sides[0].thread == state.sides[1].thread;
-            let unheld = role == Role::Associated
-                && (state.live() || alone || state.side(other).idle || state.timeline.main.ended);
-            let limit = if state.live() || unheld { MAX_BACKLOG } else { BACKLOG };
-            if state.timeline.input(role).backlog <= limit {
-                return state.last_flow.map_or(Ok(gst::FlowSuccess::Ok), Err);
-            }
-            if unheld {
-                state.timeline.associated.pop();
-                continue;
-            }
-            quiet.take_if(|&mut (progress, _)| progress != state.progress || need.is_none());
-            let (_, since) = *quiet.get_or_insert((state.progress, Instant::now()));
-            // Only a source that feeds both inputs can be starved by holding up the associated one.
-            let may_give_up = role == Role::Main || state.sides[0].group == state.sides[1].group;
-            if need.is_some() && may_give_up && (alone || since.elapsed() >= PATIENCE) && !state.side(other).idle {
-                gst::debug!(CAT, imp = self, "going on without the {other:?} input");
-                state.side(other).idle = true;
-            } else {
-                state = self.shared.sleep(state, PATIENCE / 5);
-            }
-        }
-    }
-
-    /// Before the first buffer and after the main's last, no further input may come to move things on.
-    fn needs_watching(&self, state: &State) -> bool {
-        !state.prerolled || state.timeline.main.ended
-    }
-
-    /// Takes steps until one has to wait, unless another thread is at it.
-    fn drain<'a>(&'a self, mut state: Guard<'a>, due: Option<gst::Signed<ClockTime>>) -> (Guard<'a>, Option<Need>) {
+    /// Takes steps until one has to wait, unless another thread is at it. No lock is held downstream.
+    pub(super) fn drain<'a>(&'a self, mut state: Guard<'a>, due: Option<gst::Signed<ClockTime>>) -> Guard<'a> {
         if std::mem::replace(&mut state.pushing, true) {
-            return (state, None);
+            return state;
         }
+        state.need = None;
         let expected = state.expects_associated || self.associated.is_linked();
         let need = loop {
-            if state.timeline.is_idle() {
-                break Some(Need::Main);
+            if state.engine.is_idle() {
+                break Some(Need::Input(Role::Main));
             }
             if state.side(Role::Main).flushing || state.seeks > 0 {
                 break None;
             }
-            let pace =
-                Pace { live: state.live(), due, wait: due.is_none() && expected && !state.side(Role::Associated).idle };
-            state.timeline.renegotiate |= self.src.check_reconfigure();
+            if self.src.check_reconfigure() {
+                state.engine.renegotiate();
+            }
+            let hold = due.is_none() && expected && !state.side(Role::Associated).idle;
+            let pace = Pace { live: matches!(state.upstream, Upstream::Live(_)), due, hold };
             let settings = *lock(&self.settings);
-            let step = state.timeline.step(&settings, pace);
+            let step = state.engine.step(&settings, pace);
             if let Step::Wait(need) = step {
                 break Some(need);
             }
@@ -179,142 +185,82 @@ impl ReceiverMix {
             state.prerolled |= matches!(step, Step::Push(_));
             drop(state);
             let flow = self.perform(step);
-            state = lock(&self.shared.state);
-            state.last_flow = flow.map_or(state.last_flow, Result::err);
-            // Waking a thread for every buffer would cost more than mixing it.
-            let has_room = |backlog: Time| (BACKLOG / 2 - SECOND / 10..BACKLOG / 2).contains(&backlog) || state.live();
-            if state.sleepers > 0
-                && (has_room(state.timeline.main.backlog) || has_room(state.timeline.associated.backlog))
-            {
-                self.shared.room.notify_all();
+            state = lock(&self.state);
+            if let Some(flow) = flow {
+                state.last_flow = flow.err();
             }
         };
+        state.need = need;
         state.pushing = false;
-        if state.sleepers > 0 && state.timeline.main.backlog.max(state.timeline.associated.backlog) < BACKLOG / 2
-            || need.is_none()
-        {
-            self.shared.room.notify_all();
+        // Waking a thread for every buffer would cost more than mixing it.
+        let has_room = Role::BOTH.iter().all(|&role| state.backlog(role) < BACKLOG / 2);
+        if state.sleepers > 0 && (has_room || need.is_none() || due.is_some()) {
+            self.room.notify_all();
         }
-        (state, need)
+        state
     }
 
-    fn perform(&self, step: Step) -> Option<Result<gst::FlowSuccess, gst::FlowError>> {
+    fn perform(&self, step: Step) -> Option<Flow> {
         match step {
             Step::Push(buffer) => {
-                gst::log!(CAT, imp = self, "pushing {buffer:?}");
+                gst::log!(CAT, imp = self, "Pushing {buffer:?}");
                 return Some(self.src.push(buffer));
             }
+            // A stream that takes over from another repeats its stream-start and its segment.
+            Step::Event(event) if graph::is_repeat(&self.src, &event) => {}
             Step::Event(event) => {
-                // A stream that is spliced in repeats these.
-                let repeat = match event.view() {
-                    gst::EventView::StreamStart(start) => self.src.stream_id().as_deref() == Some(start.stream_id()),
-                    gst::EventView::Segment(new) => self
-                        .src
-                        .sticky_event::<gst::event::Segment>(0)
-                        .is_some_and(|old| old.segment() == new.segment()),
-                    _ => false,
-                };
-                if !repeat || self.src.pad_flags().contains(gst::PadFlags::EOS) {
-                    self.src.push_event(event);
-                }
+                self.src.push_event(event);
             }
-            Step::Post(fields) => {
-                drop(self.obj().post_message(gst::message::Element::builder(fields).src(&*self.obj()).build()))
-            }
+            Step::Post(fields) => crate::support::demuxing::post(&*self.obj(), Some(fields)),
             Step::Negotiate(format) => return self.negotiate(format).err().map(Err),
             Step::Wait(_) => {}
         }
         None
     }
 
+    /// Returns whether the caps were new.
+    fn send_caps(&self, info: &gst_audio::AudioInfo) -> bool {
+        let caps = info.to_caps().ok().filter(|caps| self.src.current_caps().as_ref() != Some(caps));
+        caps.is_some_and(|caps| self.src.push_event(gst::event::Caps::new(&caps)))
+    }
+
     fn negotiate(&self, wanted: Format) -> Result<(), gst::FlowError> {
-        let state = lock(&self.shared.state);
-        let (current, locked) =
-            (state.timeline.output.as_ref().map(|it| (it.info.clone(), it.layout)), state.format_locked);
+        let state = lock(&self.state);
+        let (current, locked) = (state.engine.output_format(), state.format_locked);
         drop(state);
         let allowed = self.src.peer_query_caps(None);
-        let send = |(info, _): &(gst_audio::AudioInfo, _)| {
-            let caps = info.to_caps().ok().filter(|caps| self.src.current_caps().as_ref() != Some(caps));
-            caps.is_some_and(|caps| self.src.push_event(gst::event::Caps::new(&caps)))
-        };
-        let mut chosen = negotiate::choose(wanted, &allowed).filter(|_| !locked).or(current.clone());
-        let refused = chosen.as_ref().is_some_and(send) && current.is_some() && caps_refused(&self.src);
-        if refused {
+        let mut chosen = engine::choose_format(wanted, &allowed).filter(|_| !locked).or(current.clone());
+        let mut refused = false;
+        if let Some((info, _)) = &chosen
+            && self.send_caps(info)
+            && let Some((old, _)) = &current
+            && graph::caps_refused(&self.src)
+        {
+            gst::info!(CAT, imp = self, "Downstream cannot change its format, so the mix keeps it");
+            self.send_caps(old);
             chosen = current;
-            chosen.as_ref().map(send);
+            refused = true;
         }
-        gst::debug!(CAT, imp = self, "{chosen:?} for {wanted:?}");
 
-        let mut state = lock(&self.shared.state);
+        let mut state = lock(&self.state);
         state.format_locked |= refused && !state.side(Role::Main).flushing;
         let Some((info, layout)) = chosen else {
-            state.timeline.main.pop();
+            state.engine.skip_main();
             drop(state);
             gst::element_imp_error!(
                 self,
                 gst::CoreError::Negotiation,
-                ("Downstream takes no format of the mix."),
+                ("Downstream takes no format of the mix. Put audioconvert and audioresample after it."),
                 ["{allowed}"]
             );
             return Err(gst::FlowError::NotNegotiated);
         };
-        state.timeline.set_output(wanted, info, layout);
+        gst::debug!(CAT, imp = self, "{layout:?} as {} at {} Hz for {wanted:?}", info.format(), info.rate());
+        state.engine.set_output(wanted, info, layout);
         drop(state);
         if layout.len() < wanted.layout.len() {
-            self.main.push_event(crate::meta::events::metadata_demand::changed());
+            self.main.push_event(metadata_demand::changed());
         }
         Ok(())
-    }
-
-    /// One turn of the source pad's task.
-    pub(super) fn task(&self) {
-        let mut state = lock(&self.shared.state);
-        if !state.active {
-            drop(state);
-            let _ = self.src.pause_task();
-        } else if let Some(latency) = state.latency.flatten() {
-            self.pace_by_clock(state, latency);
-        } else if std::mem::take(&mut state.task_has_work) {
-            drop(self.drain(state, None));
-        } else if self.needs_watching(&state) && state.timeline.main.backlog > 0 {
-            let (progress, since) = (state.progress, Instant::now());
-            while state.active && state.progress == progress && !state.task_has_work && !state.live() {
-                let Some(left) = PATIENCE.checked_sub(since.elapsed()) else {
-                    state.side(Role::Associated).idle |= !state.pushing && state.seeks == 0;
-                    return drop(self.drain(state, None));
-                };
-                state = self.shared.rest(state, left);
-            }
-        } else {
-            drop(self.shared.rest(state, Duration::from_secs(3600)));
-        }
-    }
-
-    fn pace_by_clock(&self, state: Guard, latency: ClockTime) {
-        let running_time =
-            || self.obj().current_running_time().filter(|_| self.obj().current_state() == gst::State::Playing);
-        let (now, delay) = (running_time(), latency.saturating_add(LIVE_GRACE));
-        // What is ended, piled up or stamped far in the future does not wait for the clock.
-        let hurry = state.timeline.main.ended || state.timeline.main.backlog > MAX_BACKLOG / 2;
-        let due = match now {
-            _ if hurry => ClockTime::MAX.into(),
-            Some(now) => gst::Signed::Positive(now).saturating_sub_unsigned(delay),
-            None => gst::Signed::Negative(ClockTime::MAX),
-        };
-        let (mut state, need) = self.drain(state, Some(due));
-        let wait = match (need, now) {
-            (Some(Need::Clock(at)), Some(now)) => Duration::from(at.saturating_add(delay).saturating_sub(now)),
-            (Some(Need::Main), _) => Duration::from_secs(1),
-            _ => CLOCK_CHECK,
-        };
-        if !state.active {
-            return;
-        }
-        let started = Instant::now();
-        state = self.shared.rest(state, if need == Some(Need::Main) { wait } else { wait.min(CLOCK_CHECK) });
-        // An audio sink's clock stands still until it is given audio.
-        if now.is_some() && started.elapsed() >= Duration::from_millis(5) && running_time() == now {
-            drop(self.drain(state, None));
-        }
     }
 }

@@ -1,21 +1,19 @@
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Condvar, LazyLock, Mutex};
 use std::time::Duration;
 
 use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::flow::{LIVE_MARGIN, Shared, State};
+use super::flow::{Inputs, State, Upstream};
+use super::task::LIVE_MARGIN;
 use crate::dsp::Layout;
 use crate::dsp::mixer::LOOKAHEAD_MS;
 use crate::elements::AUTHOR;
-use crate::engine::chunk::SECOND;
-use crate::engine::input::{Decoder, Item, Role};
-use crate::engine::negotiate::{choose_layout, template_caps};
-use crate::engine::settings::{self, Settings};
+use crate::engine::{self, Engine, Role, SECOND, Settings, choose_layout, template_caps};
 use crate::meta::events::metadata_demand;
-use crate::support::graph;
-use crate::support::plumbing::{add_pads, lock, pad_from, template};
+use crate::support::plumbing::{Flow, add_pads, lock, pad_from, template};
+use crate::support::{graph, quirks};
 
 pub static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| gst::DebugCategory::new("receivermix", gst::DebugColorFlags::empty(), Some("Receiver mixer")));
@@ -24,134 +22,163 @@ pub struct ReceiverMix {
     pub(super) main: gst::Pad,
     pub(super) associated: gst::Pad,
     pub(super) src: gst::Pad,
+    /// Taken after `state`, if both are.
     pub(super) settings: Mutex<Settings>,
-    pub(super) shared: Shared,
+    /// Shared by both streaming threads and the task, and never held while pushing.
+    pub(super) state: Mutex<State>,
+    /// The streaming threads wait for room, and the task for work.
+    pub(super) room: Condvar,
+    pub(super) work: Condvar,
 }
 
-/// For a bin that swaps the decoders in front of the mixer.
+/// For `receivermixdec`, which swaps the decoders in front of the mixer.
 impl super::ReceiverMix {
     pub fn pad(&self, role: Role) -> &gst::Pad {
         self.imp().pad(role)
     }
 
-    /// Drops what is queued on an input, since another stream takes over from the next frame to be
-    /// mixed. With `at_once` the new control values hold without the ramp of a returning service.
-    pub fn splice(&self, role: Role, at_once: bool) {
-        let mut state = lock(&self.imp().shared.state);
-        state.timeline.splice(role, at_once);
-        state.side(role).idle = false;
+    /// Takes effect when the element next starts.
+    pub fn set_inputs(&self, inputs: Inputs) {
+        lock(&self.imp().state).inputs = inputs;
     }
 
-    /// How many channels the output would have for a main of this many.
-    pub fn output_channels(&self, channels: usize) -> usize {
-        let state = lock(&self.imp().shared.state);
-        let locked = state.timeline.output.as_ref().filter(|_| state.format_locked).map(|output| output.layout);
-        drop(state);
-        let free = || choose_layout(Layout::usual(channels), &self.imp().src.peer_query_caps(None));
-        locked.or_else(free).map_or(channels, |layout| layout.len())
+    pub fn is_live(&self) -> bool {
+        matches!(lock(&self.imp().state).upstream, Upstream::Live(_))
     }
 
     /// Whether to hold the main for the associated input even while that is unlinked.
     pub fn expect_associated(&self, expected: bool) {
-        lock(&self.imp().shared.state).expects_associated = expected;
+        lock(&self.imp().state).expects_associated = expected;
     }
 
-    /// The associated service has no audio before this time.
-    pub fn associated_idle_until(&self, timestamp: ClockTime, segment: &gst::Event) {
-        let mut state = lock(&self.imp().shared.state);
-        let input = &mut state.timeline.associated;
-        if let Some(time) = input.note(segment).then(|| input.time_of(timestamp)).flatten() {
-            input.push_gap(time, 0, Role::Associated);
-            let _ = self.imp().arrived(state, Role::Associated);
+    /// Applies `change` to the engine without mixing anything.
+    pub fn update(&self, change: impl FnOnce(&mut Engine)) {
+        change(&mut lock(&self.imp().state).engine);
+    }
+
+    /// Mixes the main that has arrived without waiting for more associated audio.
+    pub fn release_main(&self) {
+        let mut state = lock(&self.imp().state);
+        if state.clocked().is_none() {
+            state.side(Role::Associated).idle = true;
+            state = self.imp().drain(state, None);
+            state.side(Role::Associated).idle = false;
         }
+    }
+
+    /// Mixes what an [`Self::update`] has made possible.
+    pub fn resume(&self) -> Flow {
+        self.imp().arrived(lock(&self.imp().state), Role::Main)
+    }
+
+    /// How many channels the output would have for a main of this many.
+    pub fn output_channels(&self, channels: usize) -> usize {
+        let state = lock(&self.imp().state);
+        let locked = state.engine.output_format().filter(|_| state.format_locked).map(|(_, layout)| layout);
+        drop(state);
+        let free = || choose_layout(Layout::usual(channels), &self.imp().src.peer_query_caps(None));
+        locked.or_else(free).map_or(channels, |layout| layout.len())
     }
 }
 
 impl ReceiverMix {
-    fn pad(&self, role: Role) -> &gst::Pad {
+    pub(super) fn pad(&self, role: Role) -> &gst::Pad {
         if role == Role::Main { &self.main } else { &self.associated }
     }
 
-    fn chain(&self, role: Role, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let mut state = lock(&self.shared.state);
-        if role == Role::Main && state.latency.is_none() {
+    fn wake_all(&self) {
+        self.room.notify_all();
+        self.work.notify_all();
+    }
+
+    fn chain(&self, role: Role, buffer: gst::Buffer) -> Flow {
+        let mut state = lock(&self.state);
+        if role == Role::Main && state.upstream == Upstream::Unknown {
             drop(state);
             self.upstream_latency();
-            state = lock(&self.shared.state);
+            state = lock(&self.state);
         }
         if state.side(role).flushing {
             return Err(gst::FlowError::Flushing);
         }
-        if role == Role::Associated && state.timeline.main.ended && state.timeline.main.backlog == 0 {
+        if role == Role::Associated && state.engine.input(Role::Main).is_eos() && state.backlog(Role::Main) == 0 {
             return Err(gst::FlowError::Eos);
         }
-        state.timeline.input(role).push_buffer(buffer, role)?;
+        if let Err(error) = state.engine.input_mut(role).push_buffer(buffer, role) {
+            drop(state);
+            if error == gst::FlowError::NotNegotiated {
+                gst::element_imp_error!(
+                    self,
+                    gst::CoreError::Negotiation,
+                    ("receivermix takes decoded audio on its {role} pad. For a transport stream use receivermixbin.")
+                );
+            }
+            return Err(error);
+        }
         // Audio that is hopelessly late must not hold up the main again and again.
-        let (now, known) = (state.timeline.now(), state.timeline.input(role).known_until);
+        let (now, known) = (state.engine.now(), state.engine.input(role).known_until());
         state.side(role).idle &= role == Role::Associated && known < now.map(|now| now - 3 * SECOND / 2);
         self.arrived(state, role)
     }
 
     fn sink_event(&self, role: Role, event: gst::Event) -> bool {
-        use gst::EventView as View;
-        let decoder = matches!(event.view(), View::Caps(_))
-            .then(|| graph::decoder_beyond(self.pad(role)).map(|it| Decoder::of(&it)));
-        let mut state = lock(&self.shared.state);
         match event.view() {
-            View::FlushStart(_) => {
-                state.side(role).flushing = true;
-                self.shared.wake_all();
+            gst::EventView::FlushStart(_) => {
+                lock(&self.state).side(role).flushing = true;
+                self.wake_all();
             }
-            View::FlushStop(_) => {
-                while role == Role::Main && state.pushing && state.active {
-                    state = self.shared.sleep(state, Duration::from_millis(10));
-                }
-                state.timeline.flush(role);
-                (state.side(role).flushing, state.side(role).idle) = (!state.active, false);
-                if role == Role::Main {
-                    (state.prerolled, state.last_flow) = (false, None);
-                }
-            }
-            _ if !event.is_serialized() => {}
-            view => {
-                let input = state.timeline.input(role);
-                if !input.note(&event) {
-                    gst::warning!(CAT, imp = self, "cannot use {event:?}");
-                    return false;
-                }
-                input.decoder = decoder.unwrap_or(input.decoder);
-                match view {
-                    View::Gap(gap) => {
-                        let (start, duration) = gap.get();
-                        let span =
-                            input.time_of(start).zip(input.time_of(start.saturating_add(duration.unwrap_or_default())));
-                        span.inspect(|&(start, end)| input.push_gap(start, end - start, role));
-                    }
-                    View::Caps(caps) if input.garbled => {
-                        drop(state);
-                        gst::element_imp_warning!(
-                            self,
-                            gst::StreamError::Decode,
-                            ("Audio in a format that cannot be mixed is left out. The stream may be damaged."),
-                            ["{}", caps.caps()]
-                        );
-                        return true;
-                    }
-                    View::Caps(_) => return true,
-                    _ if role == Role::Main && !event.has_name("audio-coded-layout") => {
-                        input.push(Item::Event(event.clone()))
-                    }
-                    _ => {}
-                }
-                if let View::StreamStart(start) = view {
-                    state.side(role).group = start.group_id();
-                }
-                // A sticky event that is refused turns the next buffer's flushing into an error.
-                return self.arrived(state, role) != Err(gst::FlowError::Flushing) || event.is_sticky();
-            }
+            gst::EventView::FlushStop(_) => self.flush_stop(role),
+            _ if event.is_serialized() => return self.queue_event(role, event),
+            _ => {}
         }
-        drop(state);
         role == Role::Associated || self.src.push_event(event)
+    }
+
+    fn flush_stop(&self, role: Role) {
+        let mut state = lock(&self.state);
+        while role == Role::Main && state.pushing && state.active {
+            state = self.sleep(state, Duration::from_millis(10));
+        }
+        state.engine.flush(role);
+        state.side(role).flushing = !state.active;
+        state.side(role).idle = false;
+        if role == Role::Main {
+            state.need = None;
+            state.prerolled = false;
+            state.last_flow = None;
+        }
+    }
+
+    fn queue_event(&self, role: Role, event: gst::Event) -> bool {
+        let is_caps = event.type_() == gst::EventType::Caps;
+        let decoder =
+            if is_caps { graph::decoder_beyond(self.pad(role)).map(|it| quirks::gains_applied_by(&it)) } else { None };
+        let mut state = lock(&self.state);
+        if let gst::EventView::StreamStart(start) = event.view() {
+            state.side(role).group = start.group_id();
+        }
+        let input = state.engine.input_mut(role);
+        if !input.push_event(event.clone(), role) {
+            gst::warning!(CAT, imp = self, "Cannot use {event:?}");
+            // Bytes with no caps get their error at the first buffer.
+            return !is_caps && !self.pad(role).has_current_caps();
+        }
+        if !is_caps {
+            // A sticky event that is refused turns the next buffer's flushing into an error.
+            return self.arrived(state, role) != Err(gst::FlowError::Flushing) || event.is_sticky();
+        }
+        input.decoder = decoder;
+        let garbled = input.is_garbled();
+        drop(state);
+        if garbled {
+            gst::element_imp_warning!(
+                self,
+                gst::StreamError::Decode,
+                ("Audio in a format that cannot be mixed is left out. The stream may be damaged."),
+                ["{event:?}"]
+            );
+        }
+        true
     }
 
     fn sink_query(&self, role: Role, query: &mut gst::QueryRef) -> bool {
@@ -179,9 +206,13 @@ impl ReceiverMix {
         });
         let answer =
             main.map(|(live, minimum)| (live, associated.filter(|it| it.0).map_or(minimum, |it| it.1.max(minimum))));
-        let mut state = lock(&self.shared.state);
-        state.latency = answer.map(|(live, minimum)| live.then_some(minimum)).or(state.latency).or(Some(None));
-        self.shared.wake_all();
+        let mut state = lock(&self.state);
+        state.upstream = match answer {
+            Some((true, minimum)) => Upstream::Live(minimum),
+            None if state.upstream != Upstream::Unknown => state.upstream,
+            _ => Upstream::NotLive,
+        };
+        self.wake_all();
         answer
     }
 
@@ -199,14 +230,15 @@ impl ReceiverMix {
         match event.view() {
             gst::EventView::Seek(seek) if seek.get().0 < 0.0 => false,
             gst::EventView::Seek(_) => {
-                lock(&self.shared.state).seeks += 1;
+                lock(&self.state).seeks += 1;
                 let done = self.main.push_event(event.clone());
                 if done {
                     self.associated.push_event(event);
                 }
-                let mut state = lock(&self.shared.state);
-                (state.seeks, state.task_has_work) = (state.seeks.saturating_sub(1), true);
-                self.shared.wake_all();
+                let mut state = lock(&self.state);
+                state.seeks = state.seeks.saturating_sub(1);
+                state.task_has_work = true;
+                self.wake_all();
                 done
             }
             gst::EventView::Latency(_) => self.associated.push_event(event.clone()) | self.main.push_event(event),
@@ -215,12 +247,15 @@ impl ReceiverMix {
     }
 
     fn activate(&self, pad: &gst::Pad, active: bool) -> Result<(), glib::BoolError> {
-        let mut state = lock(&self.shared.state);
+        let mut state = lock(&self.state);
         state.active = active;
-        state.sides.iter_mut().for_each(|side| side.flushing = !active);
-        self.shared.wake_all();
+        for side in &mut state.sides {
+            side.flushing = !active;
+        }
+        let has_task = state.inputs != Inputs::PairedInPlayer;
+        self.wake_all();
         drop(state);
-        if !active {
+        if !active || !has_task {
             return pad.stop_task();
         }
         let this = self.ref_counted();
@@ -271,13 +306,21 @@ impl ObjectSubclass for ReceiverMix {
                 done.then_some(()).ok_or_else(|| gst::loggable_error!(CAT, "cannot work in {mode:?} mode"))
             })
             .build();
-        Self { main, associated, src, settings: Mutex::default(), shared: Shared::default() }
+        Self {
+            main,
+            associated,
+            src,
+            settings: Mutex::default(),
+            state: Mutex::default(),
+            room: Condvar::new(),
+            work: Condvar::new(),
+        }
     }
 }
 
 impl ObjectImpl for ReceiverMix {
     fn properties() -> &'static [glib::ParamSpec] {
-        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(settings::properties);
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(engine::properties);
         &PROPERTIES
     }
 
@@ -287,20 +330,16 @@ impl ObjectImpl for ReceiverMix {
         settings.set(spec.name(), value);
         let changed = settings.follows_metadata() != followed;
         drop(settings);
-        for pad in [&self.main, &self.associated].into_iter().filter(|_| changed) {
-            pad.push_event(metadata_demand::changed());
+        gst::debug!(CAT, imp = self, "{} is now {value:?}", spec.name());
+        if changed {
+            self.main.push_event(metadata_demand::changed());
+            self.associated.push_event(metadata_demand::changed());
         }
     }
 
     fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
         let setting = lock(&self.settings).get(spec.name());
-        setting.unwrap_or_else(|| {
-            let timeline = &lock(&self.shared.state).timeline;
-            timeline
-                .stats
-                .structure(timeline.output.as_ref().map(|it| it.mixer.fade_and_pan()).unwrap_or_default())
-                .to_value()
-        })
+        setting.unwrap_or_else(|| lock(&self.state).engine.stats().to_value())
     }
 
     fn constructed(&self) {
@@ -336,15 +375,16 @@ impl ElementImpl for ReceiverMix {
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         if transition == gst::StateChange::ReadyToPaused {
-            *lock(&self.shared.state) = State::default();
+            lock(&self.state).restart();
         }
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
             // The buffers go, and the statistics stay readable.
-            let timeline = &mut lock(&self.shared.state).timeline;
-            [Role::Main, Role::Associated].into_iter().for_each(|role| timeline.flush(role));
+            let mut state = lock(&self.state);
+            state.engine.flush(Role::Main);
+            state.engine.flush(Role::Associated);
         }
-        self.shared.wake_all();
+        self.wake_all();
         Ok(success)
     }
 }

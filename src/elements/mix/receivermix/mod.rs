@@ -1,11 +1,22 @@
-//! `receivermix`: mixes an associated service into a main one.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-receivermix
+ *
+ * Mixes a decoded associated service into a decoded main one, by the fade, pan, downmix and
+ * loudness data that their buffers carry. It works with `associated` unlinked.
+ *
+ * ```sh
+ * gst-launch-1.0 audiotestsrc num-buffers=50 ! mix.main audiotestsrc freq=2000 num-buffers=50 ! mix.associated \
+ *     receivermix name=mix associated-gain=-6 ! fakesink
+ * ```
+ */
 
 mod flow;
 mod imp;
+mod task;
 
-pub use crate::engine::input::Role;
-pub use crate::engine::negotiate::template_caps;
-pub use crate::engine::settings::properties;
+pub use flow::Inputs;
 
 use gst::prelude::*;
 

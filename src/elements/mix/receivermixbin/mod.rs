@@ -1,4 +1,16 @@
-//! `receivermixbin`: a transport stream in, the chosen mix out.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-receivermixbin
+ *
+ * Takes a transport stream and puts out the chosen services, mixed, on the pad `audio`. Other
+ * streams pass on pads of their own. It ignores the listener's preferences, so a pipeline gives the
+ * same result for everyone.
+ *
+ * ```sh
+ * gst-launch-1.0 filesrc location=broadcast.ts ! receivermixbin associated-gain=3 ! audioconvert ! fakesink
+ * ```
+ */
 
 mod imp;
 

@@ -1,15 +1,57 @@
-use std::sync::{Arc, LazyLock};
+use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use crate::elements::AUTHOR;
-use crate::elements::mix::mixing::{Hub, Mode};
-use crate::elements::mix::receivermix;
-use crate::support::demuxing;
-use crate::support::plumbing::coded_audio_caps;
+use crate::elements::mix::demuxer::Demuxer;
+use crate::elements::mix::receivermixdec::Controls;
+use crate::elements::mix::tracks::Mode;
+use crate::engine;
+use crate::meta::pair;
+use crate::support::plumbing::{coded_audio_caps, lock};
+use crate::support::selection::AssociatedService;
+use crate::support::{demuxing, listener};
 
-pub struct ReceiverMixDemux(Arc<Hub>);
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("receivermixdemux", gst::DebugColorFlags::empty(), Some("Receiver mix demuxer"))
+});
+
+pub struct ReceiverMixDemux {
+    demuxer: Demuxer,
+    controls: Controls,
+    /// What is wrong with the listener's preferences, until there is a bus to say it on.
+    warnings: Mutex<Vec<String>>,
+}
+
+impl ReceiverMixDemux {
+    fn mode(&self) -> Mode {
+        let bin = self.obj();
+        // decodebin and parsebin both have this signal.
+        let autoplugs =
+            |parent: gst::Object| glib::subclass::SignalId::lookup("autoplug-continue", parent.type_()).is_some();
+        if !bin.parent().is_some_and(autoplugs) {
+            Mode::HandLinked
+        } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 0, 0) {
+            Mode::Player
+        } else if self.demuxer.demux.preferences().associated.is_some() {
+            Mode::OldParsebinListening
+        } else {
+            Mode::OldParsebin
+        }
+    }
+
+    fn start(&self) {
+        let mode = self.mode();
+        gst::info!(CAT, imp = self, "Starting as {mode:?} on {}", gst::version_string());
+        self.demuxer.tracks.set_mode(mode);
+        demuxing::set_streams_aware(&*self.obj(), mode == Mode::OldParsebin);
+        let warnings = std::mem::take(&mut *lock(&self.warnings));
+        for warning in warnings {
+            gst::element_imp_warning!(self, gst::ResourceError::Settings, ("{warning}"));
+        }
+    }
+}
 
 #[glib::object_subclass]
 impl ObjectSubclass for ReceiverMixDemux {
@@ -18,28 +60,36 @@ impl ObjectSubclass for ReceiverMixDemux {
     type ParentType = gst::Bin;
 
     fn new() -> Self {
-        Self(Hub::new(Mode::Tracks))
+        Self {
+            demuxer: Demuxer::new(AssociatedService::None),
+            controls: Controls::default(),
+            warnings: Mutex::default(),
+        }
     }
 }
 
 impl ObjectImpl for ReceiverMixDemux {
     fn properties() -> &'static [glib::ParamSpec] {
-        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| Hub::properties(Mode::Tracks));
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> =
+            LazyLock::new(|| [demuxing::properties(AssociatedService::None), engine::properties()].concat());
         &PROPERTIES
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        self.0.set_property(spec, value);
+        if !self.demuxer.set_property(spec.name(), value) {
+            self.controls.set_property(spec.name(), value);
+        }
     }
 
     fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        self.0.property(spec)
+        self.demuxer.property(spec.name()).unwrap_or_else(|| self.controls.property(spec.name()))
     }
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.0.build(self.obj().upcast_ref());
-        crate::support::listener::apply(self.obj().upcast_ref());
+        self.demuxer.add_to(self.obj().upcast_ref());
+        self.demuxer.tracks.set_controls(self.controls.to_event());
+        *lock(&self.warnings) = listener::apply(self.obj().upcast_ref());
     }
 }
 
@@ -61,7 +111,8 @@ impl ElementImpl for ReceiverMixDemux {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
-            let mut caps = receivermix::template_caps();
+            let mut caps = engine::template_caps();
+            caps.merge(pair::template_caps());
             caps.merge(coded_audio_caps());
             demuxing::templates("audio_%01x_%05x", gst::PadPresence::Sometimes, &caps)
         });
@@ -69,9 +120,12 @@ impl ElementImpl for ReceiverMixDemux {
     }
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        if transition == gst::StateChange::ReadyToPaused {
+            self.start();
+        }
         let result = self.parent_change_state(transition);
         if transition == gst::StateChange::PausedToReady {
-            self.0.reset(self.obj().upcast_ref());
+            self.demuxer.reset(self.obj().upcast_ref(), &[]);
         }
         result
     }
@@ -79,7 +133,7 @@ impl ElementImpl for ReceiverMixDemux {
 
 impl BinImpl for ReceiverMixDemux {
     fn handle_message(&self, message: gst::Message) {
-        if let Some(message) = self.0.filter(message) {
+        if let Some(message) = self.demuxer.filter(message) {
             self.parent_handle_message(message);
         }
     }

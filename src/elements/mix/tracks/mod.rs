@@ -1,0 +1,46 @@
+//! The element behind `audioservicedemux` in both mixing bins. It titles and orders the audio
+//! tracks, and pairs each main with its narration. It decodes nothing, and is not registered.
+
+mod imp;
+mod input;
+mod offers;
+mod output;
+mod passthrough;
+mod plan;
+mod problems;
+mod state;
+
+pub use output::is_last_event;
+
+glib::wrapper! {
+    pub struct Tracks(ObjectSubclass<imp::Tracks>) @extends gst::Element, gst::Object;
+}
+
+static CAT: std::sync::LazyLock<gst::DebugCategory> = std::sync::LazyLock::new(|| {
+    gst::DebugCategory::new("receivermixtracks", gst::DebugColorFlags::empty(), Some("Choice and pairing of services"))
+});
+
+/// Who takes the source pads, which decides what they are and when they are replaced.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// `receivermixbin`: the listener's choice on the pad `audio`. Pads outlive a change of PMT.
+    Bin,
+    /// `receivermixdemux` linked by hand: a pad for each presentation. They outlive a change of PMT.
+    #[default]
+    HandLinked,
+    /// Under a decoding bin. All pads are replaced when `tsdemux` replaces its own, and to put
+    /// another track first.
+    Player,
+    /// Under `parsebin` before 1.26, which cannot take a new set of pads unless all streams are new.
+    /// There `tsdemux` updates a programme in place, and never adds the pad of a new stream.
+    OldParsebin,
+    /// The same for a listener who wants an associated service, which may yet come. `tsdemux`
+    /// replaces its pads, ours stay, and the first track follows the choice as in [`Self::Bin`].
+    OldParsebinListening,
+}
+
+impl Mode {
+    pub fn is_player(self) -> bool {
+        !matches!(self, Self::Bin | Self::HandLinked)
+    }
+}

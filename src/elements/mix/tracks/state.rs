@@ -1,0 +1,332 @@
+//! Bringing the source pads into line with the programme and the listener's preferences.
+
+use std::sync::Arc;
+
+use gst::prelude::*;
+
+use super::input::Inputs;
+use super::offers::{Carriage, Offer, Passthrough, offers};
+use super::output::{Output, Pushes};
+use super::plan::Plan;
+use super::problems::{self, Problem};
+use super::{CAT, Mode};
+use crate::elements::ts::audioservicedemux::Programme;
+use crate::meta::pair::{Change, Role};
+use crate::service::Preferences;
+use crate::support::demuxing::if_new;
+use crate::support::plumbing::DemuxPad;
+use crate::syntax::ts::Pid;
+
+/// How many problems are remembered, so that none is posted twice.
+const MAX_REPORTED: usize = 32;
+
+/// How far the demuxer has come with a change of programme.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Demuxer {
+    #[default]
+    Steady,
+    /// It has posted a collection. If no pad follows, it is updating the programme in place.
+    Announced,
+    AddingPads,
+}
+
+/// What an update leaves to be done, in this order, once the lock has been released.
+#[derive(Default)]
+pub struct Update {
+    pub services: Option<gst::Structure>,
+    pub problems: Vec<Problem>,
+    pub collection: Option<gst::StreamCollection>,
+    pub added: Vec<gst::Pad>,
+    pub removed: Vec<gst::Pad>,
+    /// For the pads that are removed, and then for the others.
+    pub last_pushes: Pushes,
+    pub pushes: Pushes,
+    /// Whether the pads that stay were there before, and so those that leave are told of the collection too.
+    pub in_place: bool,
+    pub no_more_pads: bool,
+}
+
+#[derive(Default)]
+pub struct State {
+    pub mode: Mode,
+    pub inputs: Inputs,
+    pub outputs: Vec<Output>,
+    pub demuxer: Demuxer,
+    /// The demuxer's own.
+    pub collection: Option<gst::StreamCollection>,
+    pub programme: Option<Arc<Programme>>,
+    pub wanted: Preferences,
+    /// The programme or the preferences have changed.
+    pub stale: bool,
+    pub passthrough: Passthrough,
+    /// A sticky event for every paired pad.
+    pub controls: Option<gst::Event>,
+    pub last_flush: Option<(gst::EventType, gst::Seqnum)>,
+    pub failed: bool,
+    pub why_no_audio: Option<String>,
+    /// The preferences of the last update.
+    applied: Option<Preferences>,
+    /// How often they have put another track first. It is part of the stream ids, or `playbin3` would stay where it is.
+    choices: u32,
+    posted: Option<gst::Structure>,
+    reported: Vec<Problem>,
+}
+
+impl State {
+    /// The state before the first stream.
+    pub fn restarted(&mut self) -> Self {
+        Self { mode: self.mode, wanted: self.wanted.clone(), controls: self.controls.take(), ..Self::default() }
+    }
+
+    fn demuxed_streams(&self) -> Vec<(Pid, gst::Stream)> {
+        let streams = self.collection.iter().flat_map(|collection| collection.iter());
+        streams.filter_map(|stream| Some((DemuxPad::of_stream(&stream)?.pid, stream))).collect()
+    }
+
+    /// The demuxer's pad for the first track, if that is plain and another one is mixed.
+    pub fn plain_beside_mixed(&self) -> Option<gst::Pad> {
+        let tracks = Plan::new(self.programme.as_ref()?, &self.wanted, &self.inputs).tracks();
+        let pid = tracks.first()?.route.single().filter(|_| tracks.iter().any(|track| track.needs_mixer))?;
+        Some(self.inputs.get(&pid)?.demuxed.clone())
+    }
+
+    /// `new_pad` makes a source pad with a free name like the one given.
+    pub fn update(&mut self, new_pad: impl FnMut(&str) -> gst::Pad) -> Update {
+        let demuxer = std::mem::take(&mut self.demuxer);
+        self.stale = false;
+        let Some(programme) = self.programme.clone() else { return Update::default() };
+        let order: Vec<_> = self.demuxed_streams().into_iter().map(|(pid, _)| pid).collect();
+        let wanted = self.wanted.clone();
+        let asked = self.applied.replace(wanted.clone()).is_some_and(|before| before != wanted);
+        let plan = Plan::new(&programme, &wanted, &self.inputs);
+        let mut update = self.report(&plan);
+
+        let before: Vec<_> = self.outputs.iter().map(|output| &output.offer).collect();
+        let offers = offers(self.mode, &plan, (&order, &self.inputs), &before, self.passthrough);
+        let first = offers.iter().find(|offer| offer.audio);
+        let same_first = before.iter().find(|old| old.audio).zip(first).is_none_or(|(old, new)| old.continues_as(new));
+        let new_choice = asked && !same_first;
+        let is_new = |offer: &Offer| !before.iter().any(|old| old.continues_as(offer) || old.route == offer.route);
+        let replace = match self.mode {
+            Mode::Player => demuxer == Demuxer::AddingPads || new_choice || offers.iter().any(is_new),
+            Mode::OldParsebin => demuxer == Demuxer::AddingPads,
+            Mode::Bin | Mode::HandLinked | Mode::OldParsebinListening => false,
+        };
+        if new_choice && replace {
+            self.choices += 1;
+        } else if new_choice {
+            gst::warning!(CAT, "The pads cannot be replaced here, so the track has to be chosen downstream");
+        }
+        update.in_place = !replace && self.outputs.iter().any(|output| output.stream.is_some());
+
+        let mut old = std::mem::take(&mut self.outputs);
+        let mut slots: Vec<_> = offers.into_iter().map(|offer| (offer, None)).collect();
+        if !replace {
+            self.match_outputs(&mut slots, &mut old, &order);
+        }
+        self.renew(slots, old, &plan, asked, &mut update, new_pad);
+
+        let changed = !update.added.is_empty() || !update.removed.is_empty();
+        if self.mode != Mode::Bin && (changed || demuxer != Demuxer::Steady) {
+            update.collection = self.own_collection();
+        }
+        update.no_more_pads = match self.mode {
+            Mode::Bin | Mode::HandLinked => demuxer == Demuxer::AddingPads || !update.added.is_empty(),
+            _ => !update.in_place,
+        };
+        update
+    }
+
+    fn report(&mut self, plan: &Plan) -> Update {
+        let services = if_new(&mut self.posted, plan.programme.message(plan.chosen()));
+        if services.is_some() {
+            let title = plan.chosen().map(|chosen| chosen.title());
+            gst::info!(CAT, "Chose {title:?} ({}) as the nearest to {:?}", plan.chosen_route(), plan.wanted);
+            gst::debug!(CAT, "The choice was among {:?}", plan.services);
+        }
+        let mut problems = Vec::new();
+        if self.mode == Mode::Bin {
+            problems.extend(problems::of_choice(plan));
+            self.why_no_audio = Some(problems::why_no_audio(plan));
+        }
+        // A listener's languages are for every programme, and a player would show the warning.
+        if !self.mode.is_player() {
+            problems.extend(problems::of_preferences(plan));
+        }
+        problems.retain(|problem| !self.reported.contains(problem));
+        self.failed |= problems.iter().any(|problem| matches!(problem, Problem::NoDecoder(..)));
+        self.reported.extend(problems.iter().cloned());
+        self.reported.drain(..self.reported.len().saturating_sub(MAX_REPORTED));
+        Update { services, problems, ..Update::default() }
+    }
+
+    /// Gives each offer the pad that has carried it so far, and leaves in `old` those that have to go.
+    fn match_outputs(&self, slots: &mut Vec<(Offer, Option<Output>)>, old: &mut Vec<Output>, order: &[Pid]) {
+        let listed = |output: &Output| output.offer.route.single().is_some_and(|pid| order.contains(&pid));
+        let same_media = |output: &Output, offer: &Offer| {
+            let input = offer.route.single().and_then(|pid| self.inputs.get(&pid));
+            output.offer.audio == offer.audio && input.is_some_and(|input| input.media_type() == output.media_type)
+        };
+        type Rule<'a> = &'a dyn Fn(&Output, &Offer) -> bool;
+        let rules: [Rule; 3] = [
+            // What the bytes of an audio stream turn out to be is no reason for a new pad.
+            &|output, offer| output.offer.continues_as(offer) && (offer.audio || same_media(output, offer)),
+            // A track has been renamed.
+            &|output, offer| output.offer.carriage == Carriage::Paired && output.offer.route == offer.route,
+            // A stream has moved to another PID.
+            &|output, offer| output.offer.carriage == Carriage::Plain && !listed(output) && same_media(output, offer),
+        ];
+        for rule in rules {
+            for (offer, kept) in slots.iter_mut().filter(|(_, kept)| kept.is_none()) {
+                *kept = old.iter().position(|output| rule(output, offer)).map(|index| old.remove(index));
+            }
+        }
+        // Someone may be playing an audio pad that would not be offered any more.
+        let stays = |output: &mut Output| match output.offer.carriage {
+            Carriage::Plain => output.offer.audio && listed(output),
+            Carriage::Paired => false,
+            Carriage::Chosen => true,
+        };
+        for output in old.extract_if(.., stays) {
+            let offer = if output.offer.carriage == Carriage::Chosen {
+                Offer::chosen(Default::default())
+            } else {
+                output.offer.clone()
+            };
+            slots.push((offer, Some(output)));
+        }
+        // As with tsdemux, which adds none. A pad that takes another's place makes playbin3 abort.
+        if self.mode.is_player() && (!old.is_empty() || slots.iter().any(|(_, kept)| kept.is_some())) {
+            slots.retain(|(offer, kept)| kept.is_some() || offer.audio && old.iter().all(|gone| !gone.offer.audio));
+        }
+    }
+
+    fn renew(
+        &mut self,
+        slots: Vec<(Offer, Option<Output>)>,
+        gone: Vec<Output>,
+        plan: &Plan,
+        asked: bool,
+        update: &mut Update,
+        mut new_pad: impl FnMut(&str) -> gst::Pad,
+    ) {
+        for mut output in gone {
+            gst::info!(CAT, obj = output.pad, "Removing the pad for {}", output.offer.route);
+            output.push_event(super::output::last_event(), &mut update.last_pushes);
+            update.removed.push(output.pad);
+        }
+        let lowest =
+            slots.iter().filter(|(offer, _)| offer.audio).filter_map(|(offer, _)| offer.route.pid(Role::Main)).min();
+        for (offer, kept) in slots {
+            let new_main =
+                kept.as_ref().is_some_and(|it| it.offer.route.place(Role::Main) != offer.route.place(Role::Main));
+            let change = |old: Option<Pid>| match old {
+                Some(pid) if !plan.services.iter().any(|service| service.carrier.pid() == Some(pid)) => Change::Follow,
+                _ if asked || new_main => Change::Switch,
+                _ => Change::Cut,
+            };
+            let Some(mut output) = kept.or_else(|| self.new_output(&offer, &mut new_pad, update)) else { continue };
+            if output.stream.is_none() {
+                output.offer.route = offer.route;
+                self.start(&mut output, lowest, update);
+            }
+            output.follow(offer, &self.inputs, change, &mut update.pushes);
+            self.outputs.push(output);
+        }
+        for (pid, input) in &mut self.inputs {
+            let output = self.outputs.iter_mut().find(|output| output.offer.route.single() == Some(*pid));
+            if let (Some(gap), Some(output)) = (input.first_gap.take(), output) {
+                output.push_event(gap, &mut update.pushes);
+            }
+            // A decoder behind a new pad starts afresh anyway.
+            input.resumed &= update.in_place;
+        }
+    }
+
+    fn new_output(
+        &self,
+        offer: &Offer,
+        new_pad: &mut impl FnMut(&str) -> gst::Pad,
+        update: &mut Update,
+    ) -> Option<Output> {
+        let name = match offer.carriage {
+            Carriage::Plain => self.inputs.get(&offer.route.single()?)?.demuxed.name().to_string(),
+            // Beyond the range of PIDs.
+            _ => format!("audio_0_{:04x}", 0x2000 + self.outputs.iter().filter(|it| it.offer.audio).count()),
+        };
+        let pad = new_pad(&name);
+        gst::info!(
+            CAT,
+            obj = pad,
+            "Adding the pad {} for {:?}: {}, {:?}",
+            pad.name(),
+            offer.title(),
+            offer.route,
+            offer.carriage
+        );
+        update.added.push(pad.clone());
+        Some(Output::new(pad, offer.clone()))
+    }
+
+    /// Like the demuxer's own, a pad has its stream-start and caps by the time it is added.
+    fn start(&self, output: &mut Output, lowest: Option<Pid>, update: &mut Update) {
+        let Some((pid, anchor)) = output.anchor(&self.inputs) else { return };
+        let Some(model) = anchor.demuxed.sticky_event::<gst::event::StreamStart>(0) else { return };
+        let caps = output.caps(&self.inputs);
+        let mut event = model.event().to_owned();
+        output.stream = model.stream();
+        let is_first = output.offer.audio && self.outputs.iter().all(|other| !other.offer.audio);
+        let id = self.stream_id(model.stream_id(), &output.offer, is_first.then_some(Some(pid) == lowest));
+        if id != model.stream_id() || output.offer.titled {
+            let flags = if is_first && !update.in_place { gst::StreamFlags::SELECT } else { gst::StreamFlags::empty() };
+            let raw = (self.mode == Mode::HandLinked && output.offer.carriage != Carriage::Plain)
+                .then(|| gst::Caps::new_empty_simple("audio/x-raw"));
+            let stream = gst::Stream::new(Some(&id), raw.as_ref().or(caps.as_ref()), gst::StreamType::AUDIO, flags);
+            let main_tags = self.programme.as_ref().and_then(|programme| programme.tags(pid));
+            stream.set_tags(output.tags(main_tags.as_deref()).as_ref());
+            let start = gst::event::StreamStart::builder(&id).flags(flags).group_id_if_some(model.group_id());
+            event = start.stream(stream.clone()).build();
+            output.stream = Some(stream);
+        }
+        for event in [event].into_iter().chain(caps.map(|caps| gst::event::Caps::new(&caps))) {
+            if output.pad.store_sticky_event(&event).is_err() {
+                gst::debug!(CAT, obj = output.pad, "Flushing, so {event:?} is lost");
+            }
+        }
+        if let Some(controls) = self.controls.clone().filter(|_| output.offer.carriage != Carriage::Plain) {
+            output.push_event(controls, &mut update.pushes);
+        }
+    }
+
+    /// `playbin` starts on the lowest stream id. `playbin3` starts on the first in the collection,
+    /// but stays on an id that it was playing. `first` says of the first track whether it has the lowest PID.
+    fn stream_id(&self, main: &str, offer: &Offer, first: Option<bool>) -> String {
+        let (upstream, pid) = main.rsplit_once('/').unwrap_or((main, ""));
+        if self.mode == Mode::Bin && offer.audio && offer.route.main.is_none() {
+            return format!("{upstream}/audio");
+        }
+        if self.mode == Mode::Bin || !offer.audio {
+            return main.into();
+        }
+        let plain = offer.carriage == Carriage::Plain;
+        let leads = first.is_some_and(|lowest| !lowest || !plain || self.wanted != Preferences::default());
+        let mut id = format!("{upstream}/{}{pid}", if leads { "00000000-" } else { "" });
+        if let Some(title) = offer.title().filter(|_| !plain) {
+            id.extend(format!(" {title}").chars().map(|letter| if letter.is_alphanumeric() { letter } else { '-' }));
+        }
+        if self.choices > 0 {
+            id += &format!("-{}", self.choices);
+        }
+        id
+    }
+
+    /// The demuxer's own collection if it says the same.
+    fn own_collection(&self) -> Option<gst::StreamCollection> {
+        let demuxed = self.collection.as_ref()?;
+        let streams: Vec<_> = self.outputs.iter().filter_map(|output| output.stream.clone()).collect();
+        if demuxed.iter().eq(streams.iter().cloned()) {
+            return Some(demuxed.clone());
+        }
+        Some(gst::StreamCollection::builder(demuxed.upstream_id().as_deref()).streams(streams).build())
+    }
+}
