@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::process::Command;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
+use super::ts::Stream;
+
 /// The output of `ffmpeg` with these arguments, which has to succeed without a warning.
 #[track_caller]
 pub fn ffmpeg(arguments: &[&str]) -> Vec<u8> {
@@ -111,4 +113,17 @@ pub fn encode(codec: Codec, expressions: &str, rate: u32, seconds: f64, options:
     arguments.extend(format.split(' ').chain(options.iter().copied()).chain(["-"]));
     let entry = CACHE.lock().unwrap().entry(arguments.join(" ")).or_default().clone();
     Coded { codec, rate, frames: codec.split(entry.get_or_init(|| ffmpeg(&arguments))) }
+}
+
+/// MPEG-2 video at 25 frames a second, sent well ahead of the audio as broadcasts are.
+pub fn video(seconds: f64) -> Stream {
+    let source = format!("testsrc=s=64x48:r=25:d={seconds}");
+    let coded = ffmpeg(&["-f", "lavfi", "-i", &source, "-c:v", "mpeg2video", "-g", "1", "-f", "mpeg2video", "-"]);
+    let starts: Vec<_> =
+        (0..coded.len()).filter(|&at| coded[at..].starts_with(&[0, 0, 1, 0xB3])).chain([coded.len()]).collect();
+    let mut stream = Stream { lead: 0.6, ..Stream::empty(0x200, 0x02, &[]) };
+    for (index, frame) in starts.windows(2).enumerate() {
+        stream.push(index as f64 / 25.0, coded[frame[0]..frame[1]].to_vec());
+    }
+    stream
 }

@@ -1,4 +1,13 @@
-//! Stock players with our demuxer plugged in.
+//! Stock players with our demuxer plugged in. Most tests here play beside stock: see [`rig`].
 
+mod applications;
+mod files;
+mod listener;
+mod network;
+mod passthrough;
+mod pmt_changes;
 mod ranks;
+mod rig;
+mod samples;
+mod services;
 pub mod tracks;

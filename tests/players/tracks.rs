@@ -6,7 +6,7 @@ use std::sync::Once;
 use gst::prelude::*;
 
 use crate::common::audio::from_db;
-use crate::common::ffmpeg::ffmpeg;
+pub use crate::common::ffmpeg::video;
 use crate::common::mixing::*;
 use crate::common::run::{OUT, PATIENCE, Run, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, iso_639};
@@ -20,19 +20,6 @@ pub fn raise_rank() {
     static ONCE: Once = Once::new();
     init();
     ONCE.call_once(|| gst::ElementFactory::find("receivermixdemux").unwrap().set_rank(gst::Rank::PRIMARY + 100));
-}
-
-/// MPEG-2 video at 25 frames a second, sent well ahead of the audio as broadcasts are.
-pub fn video(seconds: f64) -> Stream {
-    let source = format!("testsrc=s=64x48:r=25:d={seconds}");
-    let coded = ffmpeg(&["-f", "lavfi", "-i", &source, "-c:v", "mpeg2video", "-g", "1", "-f", "mpeg2video", "-"]);
-    let starts: Vec<_> =
-        (0..coded.len()).filter(|&at| coded[at..].starts_with(&[0, 0, 1, 0xB3])).chain([coded.len()]).collect();
-    let mut stream = Stream { lead: 0.6, ..Stream::empty(0x200, 0x02, &[]) };
-    for (index, frame) in starts.windows(2).enumerate() {
-        stream.push(index as f64 / 25.0, coded[frame[0]..frame[1]].to_vec());
-    }
-    stream
 }
 
 /// A description that fades the main by 3 dB more each second.
@@ -237,31 +224,6 @@ fn subtitles_pass_in_sync_and_their_silence_holds_nothing_up() {
         stream_time(&output.samples[0])
     });
     assert_eq!(times, [times[0]; 3]);
-}
-
-#[test]
-fn a_description_that_a_later_pmt_adds_becomes_a_track_and_the_programme_plays_on() {
-    let listed = |stream: Stream| stream.without(0.0, 9.0);
-    let mux = Mux::new([main_stream(5.0), video(5.0)])
-        .programme(
-            1,
-            1.5,
-            [listed(main_stream(5.0)), listed(video(5.0)), stepping(5.0).without(0.0, 1.6).without(3.4, 9.0)],
-        )
-        .programme(1, 3.5, [listed(main_stream(5.0)), listed(video(5.0))]);
-    let file = mux.file();
-    for factory in ["playbin", "playbin3"] {
-        let player = Player::new(factory, &file, false);
-        assert_eq!(player.titles().len(), 1);
-        player.playbin.set_state(gst::State::Playing).unwrap();
-        player.run.wait_for(gst::MessageType::Eos).unwrap();
-        let titles = player.titles();
-        assert!(titles.len() == 2 && titles.contains(&TITLES[1].into()), "{factory}: {titles:?}");
-        let samples = player.run.output.lock().unwrap().samples.clone();
-        let seconds: f64 =
-            samples.iter().map(|sample| sample.buffer().unwrap().duration().unwrap().seconds_f64()).sum();
-        assert!((4.9..5.1).contains(&seconds), "{factory}: {seconds} s");
-    }
 }
 
 fn pipelines(file: &TempFile) -> [String; 2] {
