@@ -76,7 +76,8 @@ pub fn takes_up_the_description(setup: &Setup) {
     beside_stock(setup, |player| {
         let heard = play_through(player)?;
         heard.expect(Sound::MAIN, 0.1, 3.5)?;
-        expect_added_description(player, &heard, 5.5, 10.5)
+        // The fade takes a second to set in.
+        expect_added_description(player, &heard, 6.0, 10.5)
     });
 }
 
