@@ -100,6 +100,9 @@ pub struct Narration {
     pub buffers: Vec<gst::Buffer>,
     /// After those, the service has no audio before this timestamp.
     pub idle_until: Option<gst::ClockTime>,
+    /// The demuxer's mixer properties. `decodebin3` 1.22 can lose a sticky event, and queries do not
+    /// pass an adaptive demuxer.
+    pub controls: Option<glib::SendValue>,
 }
 
 impl Narration {
@@ -107,7 +110,7 @@ impl Narration {
     const FIELD: &str = "narration";
 
     pub fn is_empty(&self) -> bool {
-        self.buffers.is_empty() && self.idle_until.is_none()
+        self.buffers.is_empty() && self.idle_until.is_none() && self.controls.is_none()
     }
 
     pub fn add_to(self, buffer: &mut gst::BufferRef) {

@@ -42,10 +42,6 @@ impl super::ReceiverMix {
         lock(&self.imp().state).inputs = inputs;
     }
 
-    pub fn is_live(&self) -> bool {
-        matches!(lock(&self.imp().state).upstream, Upstream::Live(_))
-    }
-
     /// Whether to hold the main for the associated input even while that is unlinked.
     pub fn expect_associated(&self, expected: bool) {
         lock(&self.imp().state).expects_associated = expected;

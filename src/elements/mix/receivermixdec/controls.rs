@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use gst::prelude::*;
 
 use super::ReceiverMixDec;
+use super::imp::CAT;
 use crate::engine::{Engine, Settings};
 use crate::support::plumbing::lock;
 
@@ -14,25 +15,19 @@ struct Shared {
     decoders: Vec<glib::WeakRef<ReceiverMixDec>>,
 }
 
-/// It travels as a sticky event, since queries do not pass an adaptive demuxer.
+/// It travels on the buffers of a pair.
 #[derive(Clone, Default, glib::Boxed)]
 #[boxed_type(name = "GstReceiverMixControls")]
 pub struct Controls(Arc<Mutex<Shared>>);
 
 impl Controls {
-    const EVENT: &str = "receiver-mix-controls";
-
-    pub fn to_event(&self) -> gst::Event {
-        gst::event::CustomDownstreamSticky::new(gst::Structure::builder(Self::EVENT).field("controls", self).build())
-    }
-
-    pub(super) fn from_event(event: &gst::EventRef) -> Option<Self> {
-        event.structure().filter(|fields| fields.has_name(Self::EVENT))?.get("controls").ok()
-    }
-
     pub(super) fn add(&self, decoder: &ReceiverMixDec) {
         let mut shared = lock(&self.0);
-        shared.decoders.retain(|other| other.upgrade().is_some_and(|other| other != *decoder));
+        if shared.decoders.iter().any(|other| other.upgrade().as_ref() == Some(decoder)) {
+            return;
+        }
+        gst::debug!(CAT, obj = decoder, "Following the properties of the demuxer");
+        shared.decoders.retain(|other| other.upgrade().is_some());
         shared.decoders.push(decoder.downgrade());
         drop(shared);
         self.apply();

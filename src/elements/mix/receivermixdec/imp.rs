@@ -4,7 +4,6 @@ use std::sync::{LazyLock, Mutex};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::Controls;
 use super::unpair::Unpair;
 use crate::elements::AUTHOR;
 use crate::elements::mix::receivermix::{Inputs, ReceiverMix};
@@ -132,15 +131,6 @@ impl ObjectImpl for ReceiverMixDec {
             })
             .build();
         src.set_target(mixer.static_pad("src").as_ref()).and_then(|()| bin.add_pad(&src)).expect("the bin is new");
-
-        let decoder = bin.downgrade();
-        self.upstream().add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
-            let controls = info.event().and_then(|event| Controls::from_event(event));
-            let (Some(controls), Some(decoder)) = (controls, decoder.upgrade()) else { return gst::PadProbeReturn::Ok };
-            gst::debug!(CAT, obj = decoder, "Following the properties of the demuxer");
-            controls.add(&decoder);
-            gst::PadProbeReturn::Handled
-        });
     }
 }
 

@@ -7,6 +7,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::Controls;
 use super::branch::{Branch, Place};
 use super::imp::CAT;
 use crate::elements::mix::receivermix::ReceiverMix;
@@ -14,11 +15,9 @@ use crate::engine;
 use crate::meta::pair::{self, Change, Narration, PairFormat, Role};
 use crate::meta::tags;
 use crate::support::demuxing::sticky_events;
+use crate::support::pairing::HOLD;
 use crate::support::plumbing::{Flow, add_pads, lock, pad_from, template};
 
-/// How long the main waits for its narration at most. Live, the demuxer's latency has to cover it.
-const HOLD: ClockTime = ClockTime::from_mseconds(1500);
-const LIVE_HOLD: ClockTime = ClockTime::from_mseconds(400);
 /// A main may be multiplexed this late before the picture is let go without it.
 const LATE_START: ClockTime = ClockTime::SECOND;
 
@@ -88,20 +87,16 @@ impl UnpairImp {
         state.last_pts = buffer.pts().or(state.last_pts);
 
         let narration = Narration::take_from(&mut buffer).unwrap_or_default();
+        if let Some(controls) = narration.controls.as_ref().and_then(|value| value.get::<&Controls>().ok())
+            && let Some(decoder) = self.obj().parent().and_downcast()
+        {
+            controls.add(&decoder);
+        }
         for buffer in narration.buffers {
             // Whatever becomes of the narration, the main plays on, and its flow tells of downstream.
             let _ = self.feed(state, Role::Associated, buffer);
         }
-        if state.format.associated.is_some() {
-            let waited_enough = buffer.pts().and_then(|pts| {
-                if self.mixer.is_live() {
-                    pts.saturating_add(buffer.duration().unwrap_or_default()).checked_sub(LIVE_HOLD)
-                } else {
-                    pts.checked_sub(HOLD)
-                }
-            });
-            self.associated_idle_until(state, narration.idle_until.max(waited_enough));
-        }
+        self.associated_idle_until(state, narration.idle_until);
         if buffer.size() == 0 { self.mixer.resume() } else { self.feed(state, Role::Main, buffer) }
     }
 

@@ -88,7 +88,7 @@ impl ObjectImpl for ReceiverMixDemux {
     fn constructed(&self) {
         self.parent_constructed();
         self.demuxer.add_to(self.obj().upcast_ref());
-        self.demuxer.tracks.set_controls(self.controls.to_event());
+        self.demuxer.tracks.set_controls(self.controls.to_send_value());
         *lock(&self.warnings) = listener::apply(self.obj().upcast_ref());
     }
 }

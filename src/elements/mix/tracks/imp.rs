@@ -8,11 +8,12 @@ use super::offers::{Offer, Passthrough};
 use super::output::{Item, Output, Pushes};
 use super::problems::Problem;
 use super::state::{Demuxer, State, Update};
-use super::{CAT, Mode, passthrough};
+use super::{CAT, Mode, passthrough, selection};
 use crate::elements::ts::audioservicedemux::Programme;
 use crate::meta::events::heartbeat;
 use crate::service::Preferences;
 use crate::support::demuxing::{self, parent_is_streams_aware};
+use crate::support::pairing::Wait;
 use crate::support::plumbing::{DemuxPad, Flow, lock, template};
 use crate::support::{decoders, graph};
 use crate::syntax::ts::Pid;
@@ -35,8 +36,8 @@ impl super::Tracks {
         lock(&self.imp().state).mode
     }
 
-    pub fn set_controls(&self, event: gst::Event) {
-        lock(&self.imp().state).controls = Some(event);
+    pub fn set_controls(&self, controls: glib::SendValue) {
+        lock(&self.imp().state).pairing.controls = Some(controls);
     }
 
     pub fn set_preferences(&self, wanted: Preferences) {
@@ -151,6 +152,15 @@ impl Tracks {
         self.obj().parent().and_downcast().unwrap_or_else(|| self.obj().clone().upcast())
     }
 
+    fn look_around(&self, owner: &gst::Element) {
+        let mut latency = gst::query::Latency::new();
+        let live = owner.static_pad("sink").is_some_and(|sink| sink.peer_query(&mut latency)) && latency.result().0;
+        let streams_aware = parent_is_streams_aware(owner);
+        let mut state = lock(&self.state);
+        state.pairing.live = live;
+        state.pairing.wait = if streams_aware && state.mode.is_player() { Wait::BeforeQueues } else { Wait::InDecoder };
+    }
+
     fn predict_passthrough(&self) {
         let owner = self.owner();
         let state = lock(&self.state);
@@ -174,6 +184,7 @@ impl Tracks {
     fn update(&self) {
         self.predict_passthrough();
         let owner = self.owner();
+        self.look_around(&owner);
         let pads = self.obj().src_pads().into_iter().chain(owner.src_pads());
         let mut taken: Vec<_> = pads.map(|pad| pad.name().to_string()).collect();
         let update = lock(&self.state).update(|name| {
@@ -183,8 +194,18 @@ impl Tracks {
             taken.push(name);
             pad
         });
-        let Update { services, problems, collection, added, removed, last_pushes, pushes, in_place, no_more_pads } =
-            update;
+        let Update {
+            services,
+            problems,
+            collection,
+            added,
+            removed,
+            last_pushes,
+            pushes,
+            in_place,
+            no_more_pads,
+            select,
+        } = update;
 
         demuxing::post(&owner, services);
         for problem in problems {
@@ -216,6 +237,9 @@ impl Tracks {
         }
         if no_more_pads {
             self.obj().no_more_pads();
+        }
+        if let Some(stream_id) = select {
+            selection::select_audio(&owner, stream_id);
         }
     }
 

@@ -8,6 +8,7 @@ mod output;
 mod passthrough;
 mod plan;
 mod problems;
+mod selection;
 mod state;
 
 pub use output::is_last_event;

@@ -39,7 +39,7 @@ pub struct Output {
     /// `None` until the pad has its stream-start.
     pub stream: Option<gst::Stream>,
     pub media_type: Option<String>,
-    pair: Pair,
+    pub pair: Pair,
     last_gap: Option<ClockTime>,
 }
 
@@ -90,10 +90,9 @@ impl Output {
     }
 
     pub fn push_event(&mut self, event: gst::Event, out: &mut Pushes) {
-        if event.is_serialized()
-            && let Some(carrier) = self.pair.rest()
-        {
-            out.push((self.pad.clone(), Item::Buffer(carrier)));
+        if event.is_serialized() {
+            let rest = self.pair.rest();
+            self.push_all(rest, out);
         }
         let event = match event.view() {
             gst::EventView::Tag(tag) if tag.tag().scope() == gst::TagScope::Stream && self.offer.titled => {
@@ -131,6 +130,7 @@ impl Output {
             self.push_event(change(old.pid(role)).to_event(role), out);
         }
         self.describe(inputs, out);
+        self.pair.has_narration = new.associated.is_some();
         if let Some(stream) = self.stream.as_ref().filter(|_| self.offer.titled) {
             stream.set_tags(self.tags(stream.tags().as_deref()).as_ref());
         }
@@ -143,12 +143,16 @@ impl Output {
     }
 
     fn push_buffer(&mut self, role: Role, buffer: gst::Buffer, out: &mut Pushes) {
-        let buffer = match role {
-            Role::Main if self.is_paired() => Some(self.pair.main(buffer)),
-            Role::Main => Some(buffer),
+        let ready = match role {
+            Role::Main if self.is_paired() => self.pair.main(buffer),
+            Role::Main => return out.push((self.pad.clone(), Item::Buffer(buffer))),
             Role::Associated => self.pair.associated(buffer),
         };
-        out.extend(buffer.map(|buffer| (self.pad.clone(), Item::Buffer(buffer))));
+        self.push_all(ready, out);
+    }
+
+    fn push_all(&self, buffers: Vec<gst::Buffer>, out: &mut Pushes) {
+        out.extend(buffers.into_iter().map(|buffer| (self.pad.clone(), Item::Buffer(buffer))));
     }
 
     /// Takes a buffer of any input.
@@ -192,7 +196,10 @@ impl Output {
                     self.push_event(gst::event::Caps::new(&caps), out);
                 }
             }
-            gst::EventView::Gap(gap) if associated && !main => self.pair.associated_gap(gap.get().0),
+            gst::EventView::Gap(gap) if associated && !main => {
+                let ready = self.pair.associated_gap(gap.get().0);
+                self.push_all(ready, out);
+            }
             _ if main => self.push_event(event.clone(), out),
             gst::EventView::Gap(_) | gst::EventView::Caps(_) | gst::EventView::Tag(_) => {}
             _ if self.anchor(inputs).is_some_and(|(anchor, _)| anchor == pid) => self.push_event(event.clone(), out),
@@ -206,7 +213,7 @@ impl Output {
     }
 
     pub fn flush(&mut self) {
-        self.pair = Pair::default();
+        self.pair.flush();
         self.last_gap = None;
     }
 }

@@ -14,6 +14,7 @@ use crate::elements::ts::audioservicedemux::Programme;
 use crate::meta::pair::{Change, Role};
 use crate::service::Preferences;
 use crate::support::demuxing::if_new;
+use crate::support::pairing::PairSettings;
 use crate::support::plumbing::DemuxPad;
 use crate::syntax::ts::Pid;
 
@@ -44,6 +45,8 @@ pub struct Update {
     /// Whether the pads that stay were there before, and so those that leave are told of the collection too.
     pub in_place: bool,
     pub no_more_pads: bool,
+    /// The id of the audio stream that the player has to be asked for.
+    pub select: Option<String>,
 }
 
 #[derive(Default)]
@@ -59,8 +62,7 @@ pub struct State {
     /// The programme or the preferences have changed.
     pub stale: bool,
     pub passthrough: Passthrough,
-    /// A sticky event for every paired pad.
-    pub controls: Option<gst::Event>,
+    pub pairing: PairSettings,
     pub last_flush: Option<(gst::EventType, gst::Seqnum)>,
     pub failed: bool,
     pub why_no_audio: Option<String>,
@@ -74,8 +76,8 @@ pub struct State {
 
 impl State {
     /// The state before the first stream.
-    pub fn restarted(&mut self) -> Self {
-        Self { mode: self.mode, wanted: self.wanted.clone(), controls: self.controls.take(), ..Self::default() }
+    pub fn restarted(&self) -> Self {
+        Self { mode: self.mode, wanted: self.wanted.clone(), pairing: self.pairing.clone(), ..Self::default() }
     }
 
     fn demuxed_streams(&self) -> Vec<(Pid, gst::Stream)> {
@@ -114,8 +116,6 @@ impl State {
         };
         if new_choice && replace {
             self.choices += 1;
-        } else if new_choice {
-            gst::warning!(CAT, "The pads cannot be replaced here, so the track has to be chosen downstream");
         }
         update.in_place = !replace && self.outputs.iter().any(|output| output.stream.is_some());
 
@@ -132,8 +132,14 @@ impl State {
         }
         update.no_more_pads = match self.mode {
             Mode::Bin | Mode::HandLinked => demuxer == Demuxer::AddingPads || !update.added.is_empty(),
-            _ => !update.in_place,
+            Mode::Player | Mode::OldParsebin => !update.in_place,
+            // After one, parsebin takes no further pad into the set.
+            Mode::OldParsebinListening => false,
         };
+        if new_choice && self.mode == Mode::OldParsebin {
+            let first = self.outputs.iter().find(|output| output.offer.audio);
+            update.select = first.and_then(|output| output.stream.as_ref()?.stream_id()).map(String::from);
+        }
         update
     }
 
@@ -220,9 +226,10 @@ impl State {
         for (offer, kept) in slots {
             let new_main =
                 kept.as_ref().is_some_and(|it| it.offer.route.place(Role::Main) != offer.route.place(Role::Main));
+            let at_once = asked || new_main || self.mode.is_player();
             let change = |old: Option<Pid>| match old {
                 Some(pid) if !plan.services.iter().any(|service| service.carrier.pid() == Some(pid)) => Change::Follow,
-                _ if asked || new_main => Change::Switch,
+                _ if at_once => Change::Switch,
                 _ => Change::Cut,
             };
             let Some(mut output) = kept.or_else(|| self.new_output(&offer, &mut new_pad, update)) else { continue };
@@ -230,6 +237,7 @@ impl State {
                 output.offer.route = offer.route;
                 self.start(&mut output, lowest, update);
             }
+            output.pair.settings = self.pairing.clone();
             output.follow(offer, &self.inputs, change, &mut update.pushes);
             self.outputs.push(output);
         }
@@ -292,9 +300,6 @@ impl State {
             if output.pad.store_sticky_event(&event).is_err() {
                 gst::debug!(CAT, obj = output.pad, "Flushing, so {event:?} is lost");
             }
-        }
-        if let Some(controls) = self.controls.clone().filter(|_| output.offer.carriage != Carriage::Plain) {
-            output.push_event(controls, &mut update.pushes);
         }
     }
 
