@@ -30,11 +30,14 @@ impl ReceiverMixDemux {
         // decodebin and parsebin both have this signal.
         let autoplugs =
             |parent: gst::Object| glib::subclass::SignalId::lookup("autoplug-continue", parent.type_()).is_some();
+        // hlsdemux2 takes the tracks that it finds first, in the order that no-more-pads gives them.
+        let owner = bin.parent().and_then(|parent| parent.parent()).and_downcast::<gst::Element>();
+        let is_adaptive = owner.and_then(|owner| owner.factory()).is_some_and(|it| it.klass().contains("Adaptive"));
         if !bin.parent().is_some_and(autoplugs) {
             Mode::HandLinked
         } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 0, 0) {
             Mode::Player
-        } else if self.demuxer.demux.preferences().associated.is_some() {
+        } else if self.demuxer.demux.preferences().associated.is_some() && !is_adaptive {
             Mode::OldParsebinListening
         } else {
             Mode::OldParsebin

@@ -53,7 +53,11 @@ impl Offer {
     pub fn continues_as(&self, next: &Self) -> bool {
         match self.carriage {
             Carriage::Plain => next.route.single().is_some_and(|pid| self.route.single() == Some(pid)),
-            Carriage::Paired => next.title().is_some() && self.title() == next.title(),
+            Carriage::Paired => {
+                self.track.as_ref().zip(next.track.as_ref()).is_some_and(|(own, next)| {
+                    own.title == next.title || own.route == next.route && own.kind == next.kind
+                })
+            }
             Carriage::Chosen => next.carriage == Carriage::Chosen,
         }
     }
@@ -123,7 +127,7 @@ fn tracks_for(mode: Mode, plan: &Plan, tracks: Vec<Track>, before: &[&Offer]) ->
     // A mixed track outlives its narration, so that a choice made in the player holds until that returns.
     for old in before.iter().filter(|old| old.carriage == Carriage::Paired) {
         let Some(track) = &old.track else { continue };
-        let replaced = offers.iter().any(|offer| old.continues_as(offer) || offer.route == old.route);
+        let replaced = offers.iter().any(|offer| old.continues_as(offer));
         let route = plan.stand_in(track.language.as_ref(), track.kind);
         let is_extra = track.kind != ServiceType::CompleteMain || mode == Mode::HandLinked;
         if !replaced && is_extra && route.main.is_some() && offers.len() < MAX_TRACKS {

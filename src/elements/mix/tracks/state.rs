@@ -108,7 +108,7 @@ impl State {
         let first = offers.iter().find(|offer| offer.audio);
         let same_first = before.iter().find(|old| old.audio).zip(first).is_none_or(|(old, new)| old.continues_as(new));
         let new_choice = asked && !same_first;
-        let is_new = |offer: &Offer| !before.iter().any(|old| old.continues_as(offer) || old.route == offer.route);
+        let is_new = |offer: &Offer| !before.iter().any(|old| old.continues_as(offer));
         let replace = match self.mode {
             Mode::Player => demuxer == Demuxer::AddingPads || new_choice || offers.iter().any(is_new),
             Mode::OldParsebin => demuxer == Demuxer::AddingPads,
@@ -168,17 +168,15 @@ impl State {
 
     /// Gives each offer the pad that has carried it so far, and leaves in `old` those that have to go.
     fn match_outputs(&self, slots: &mut Vec<(Offer, Option<Output>)>, old: &mut Vec<Output>, order: &[Pid]) {
-        let listed = |output: &Output| output.offer.route.single().is_some_and(|pid| order.contains(&pid));
+        let listed = |output: &Output| output.offer.route.pid(Role::Main).is_some_and(|pid| order.contains(&pid));
         let same_media = |output: &Output, offer: &Offer| {
             let input = offer.route.single().and_then(|pid| self.inputs.get(&pid));
             output.offer.audio == offer.audio && input.is_some_and(|input| input.media_type() == output.media_type)
         };
         type Rule<'a> = &'a dyn Fn(&Output, &Offer) -> bool;
-        let rules: [Rule; 3] = [
+        let rules: [Rule; 2] = [
             // What the bytes of an audio stream turn out to be is no reason for a new pad.
             &|output, offer| output.offer.continues_as(offer) && (offer.audio || same_media(output, offer)),
-            // A track has been renamed.
-            &|output, offer| output.offer.carriage == Carriage::Paired && output.offer.route == offer.route,
             // A stream has moved to another PID.
             &|output, offer| output.offer.carriage == Carriage::Plain && !listed(output) && same_media(output, offer),
         ];
@@ -189,8 +187,7 @@ impl State {
         }
         // Someone may be playing an audio pad that would not be offered any more.
         let stays = |output: &mut Output| match output.offer.carriage {
-            Carriage::Plain => output.offer.audio && listed(output),
-            Carriage::Paired => false,
+            Carriage::Plain | Carriage::Paired => output.offer.audio && listed(output),
             Carriage::Chosen => true,
         };
         for output in old.extract_if(.., stays) {
@@ -201,9 +198,10 @@ impl State {
             };
             slots.push((offer, Some(output)));
         }
-        // As with tsdemux, which adds none. A pad that takes another's place makes playbin3 abort.
+        // playbin3 stalls on a pad that comes after no-more-pads, and aborts on one that takes another's place.
         if self.mode.is_player() && (!old.is_empty() || slots.iter().any(|(_, kept)| kept.is_some())) {
-            slots.retain(|(offer, kept)| kept.is_some() || offer.audio && old.iter().all(|gone| !gone.offer.audio));
+            let takes_tracks = self.mode == Mode::OldParsebinListening && old.iter().all(|gone| !gone.offer.audio);
+            slots.retain(|(offer, kept)| kept.is_some() || offer.audio && takes_tracks);
         }
     }
 
