@@ -4,10 +4,13 @@
 
 mod author;
 mod check;
+mod disable;
+mod enable;
 mod generate;
 mod list;
 mod mix;
 mod play;
+mod status;
 mod support;
 mod test_stream;
 
@@ -31,6 +34,9 @@ struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Subcommand {
+    Enable(enable::Options),
+    Disable(disable::Options),
+    Status(status::Options),
     Play(play::Options),
     Mix(mix::Options),
     List(list::Options),
@@ -43,10 +49,12 @@ enum Subcommand {
 
 impl Subcommand {
     fn run(&self) -> Result<ExitCode> {
-        if !matches!(self, Self::Generate(_)) {
-            plugin::init()?;
-        }
+        // A package is built without touching GStreamer's registry.
+        let installed = if matches!(self, Self::Generate(_)) { None } else { plugin::init()? };
         match self {
+            Self::Enable(options) => enable::run(options, installed.as_ref())?,
+            Self::Disable(_) => disable::run()?,
+            Self::Status(_) => status::run(installed.as_ref())?,
             Self::Check(options) => return check::run(options),
             Self::Play(options) => play::run(options)?,
             Self::Mix(options) => mix::run(options)?,

@@ -89,8 +89,7 @@ fn control(options: &Options) -> Result<gst::Element> {
     let control = make("ascontrolgen")?;
     for (name, value) in [("depth", options.depth), ("threshold", options.threshold), ("pan", options.pan)] {
         let Some(value) = value else { continue };
-        let range = control.find_property(name).and_then(|spec| properties::range(&spec));
-        let (least, greatest) = range.expect("ascontrolgen has this number");
+        let (least, greatest) = properties::range(&control, name);
         if !(least..=greatest).contains(&value) {
             fail!("--{name} has to be from {least} to {greatest}");
         }

@@ -83,8 +83,7 @@ impl Controls {
     }
 
     fn change_level(&self, change: f64) -> String {
-        let range = self.mixer.find_property("associated-gain").and_then(|spec| properties::range(&spec));
-        let (least, greatest) = range.expect("the gain is a number");
+        let (least, greatest) = properties::range(&self.mixer, "associated-gain");
         let level = (self.mixer.property::<f64>("associated-gain") + change).clamp(least, greatest);
         self.mixer.set_property("associated-gain", level);
         format!("Description level {level} dB")

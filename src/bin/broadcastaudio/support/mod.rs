@@ -7,6 +7,7 @@ pub mod encoders;
 pub mod fades;
 pub mod failure;
 pub mod input;
+pub mod listener;
 pub mod output;
 pub mod plugin;
 pub mod progress;

@@ -1,16 +1,34 @@
-//! The copy of the plugin that the command carries.
+//! The copy of the plugin that the command carries, and the one that players find.
+
+use std::path::PathBuf;
 
 use gst::prelude::*;
 
 use super::CAT;
 use super::failure::{Context, Result};
+use super::listener::property::ELEMENT;
 
 const NAME: &str = "broadcastaudio";
 
+/// The plugin as a player that is started from here finds it.
+pub struct Installed {
+    pub path: PathBuf,
+    pub version: String,
+    /// Whether its demuxer ranks above `tsdemux`, so that players plug it.
+    pub is_preferred: bool,
+}
+
 /// Starts GStreamer with our own copy in place of any that is installed, which may be of another version.
-pub fn init() -> Result {
+pub fn init() -> Result<Option<Installed>> {
     gst::init().context("cannot start GStreamer")?;
     let registry = gst::Registry::get();
+    let rank = |name| gst::ElementFactory::find(name).map_or(gst::Rank::NONE, |factory| factory.rank());
+    let installed = registry.find_plugin(NAME).map(|plugin| Installed {
+        path: plugin.filename().unwrap_or_default(),
+        version: plugin.version().into(),
+        is_preferred: rank(ELEMENT) > rank("tsdemux"),
+    });
+
     for feature in registry.features_by_plugin(NAME) {
         registry.remove_feature(&feature);
     }
@@ -26,5 +44,10 @@ pub fn init() -> Result {
             feature.set_rank(gst::Rank::NONE);
         }
     }
-    Ok(())
+    Ok(installed)
+}
+
+/// The version of our own copy, with its commit.
+pub fn own_version() -> String {
+    gst::Registry::get().find_plugin(NAME).map(|plugin| plugin.version().into()).unwrap_or_default()
 }
