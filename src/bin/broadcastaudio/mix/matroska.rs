@@ -141,6 +141,11 @@ impl Matroska {
 fn queue(bytes: u32) -> Result<gst::Element> {
     let queue = elements::queue(gst::ClockTime::ZERO)?;
     queue.set_property("max-size-bytes", bytes);
+    // Whoever sent such a query would wait until the queue had drained.
+    elements::pad(&queue, "sink").add_probe(gst::PadProbeType::QUERY_DOWNSTREAM, |_, info| {
+        let waits = info.query().is_some_and(|query| query.is_serialized());
+        if waits { gst::PadProbeReturn::Drop } else { gst::PadProbeReturn::Ok }
+    });
     Ok(queue)
 }
 

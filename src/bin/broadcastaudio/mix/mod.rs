@@ -4,8 +4,8 @@ mod matroska;
 mod wav;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use gst::prelude::*;
@@ -145,7 +145,8 @@ pub fn run(options: &Options) -> Result {
         fades.finish()?;
     }
     if container == Container::Wav {
-        wav::relabel_if_small(output.file()).context(format!("cannot write {}", options.output.display()))?;
+        let positions = written.format.get().and_then(AudioInfo::positions).unwrap_or_default();
+        wav::complete_header(output.file(), positions).context(format!("cannot write {}", options.output.display()))?;
     }
     output.commit()?;
     progress.complete();
@@ -202,6 +203,7 @@ fn hold_first_format(filter: &gst::Element) {
 
 #[derive(Default)]
 struct Written {
+    format: OnceLock<AudioInfo>,
     nanoseconds: AtomicU64,
     /// The duration that was asked for has been reached.
     is_full: AtomicBool,
@@ -214,6 +216,7 @@ fn count_and_cut(pad: &gst::Pad, limit: Option<Duration>) -> Arc<Written> {
     pad.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
         let format = pad.current_caps().and_then(|caps| AudioInfo::from_caps(&caps).ok());
         let (Some(format), Some(buffer)) = (format, info.buffer_mut()) else { return gst::PadProbeReturn::Ok };
+        let format = shared.format.get_or_init(|| format);
         let (rate, frame_size) = (f64::from(format.rate()), format.bpf() as usize);
         let time = |frames: u64| gst::ClockTime::from_seconds_f64(frames as f64 / rate);
 
