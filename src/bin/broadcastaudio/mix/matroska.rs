@@ -155,7 +155,8 @@ fn keep_first_caps(pad: &gst::Pad) {
     pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |pad, info| {
         let is_caps = info.event().is_some_and(|event| event.type_() == gst::EventType::Caps);
         if is_caps && pad.peer().is_some_and(|muxer| muxer.has_current_caps()) {
-            return gst::PadProbeReturn::Drop;
+            // With Drop, GStreamer 1.22 frees the event a second time.
+            return gst::PadProbeReturn::Handled;
         }
         gst::PadProbeReturn::Ok
     });

@@ -141,7 +141,8 @@ impl Controls {
         if self.pipeline.query_duration::<gst::ClockTime>().is_some_and(|duration| target >= duration) {
             return "That is past the end".into();
         }
-        if self.pipeline.seek_simple(gst::SeekFlags::FLUSH, target).is_err() {
+        // Otherwise tsdemux lands seconds early.
+        if self.pipeline.seek_simple(gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, target).is_err() {
             return "Cannot seek there".into();
         }
         self.seeking_to = Some(target);
