@@ -13,7 +13,7 @@ from gi.repository import Gst
 
 # ValueArray is deprecated, but without gst-python it is the only way to read an array.
 warnings.filterwarnings("ignore", category=DeprecationWarning)
-Gst.init(None)
+Gst.init([])
 sink = sys.argv[2] if len(sys.argv) > 2 else "autoaudiosink"
 pipeline = Gst.parse_launch(f"filesrc name=file ! receivermixbin name=mix ! audioconvert ! audioresample ! {sink}")
 pipeline.get_by_name("file").set_property("location", sys.argv[1])
