@@ -7,11 +7,12 @@ use std::process::{Command, Stdio};
 
 use gst::prelude::*;
 
+use super::command::Directory;
 use crate::common::audio::{Pcm, Position, assert_gain, from_db};
 use crate::common::authored::{Multiplex, assert_conforms, narration, wav};
 use crate::common::ffmpeg::{AMPLITUDE, DESCRIPTION_TONE, MAIN_TONES, ffmpeg};
 use crate::common::run::{OUT, Run, filesrc, play};
-use crate::common::{TempFile, script};
+use crate::common::{TempFile, has_element, script};
 
 const CENTRED: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
@@ -120,6 +121,9 @@ fn video_is_kept_as_it_is_or_coded_again_if_a_transport_stream_cannot_carry_it()
         ("ts", "mpeg2video", true),
         ("mkv", "ffv1", false),
     ] {
+        if !copied && !has_element("x264enc") {
+            continue;
+        }
         let film = TempFile::named(extension);
         let options = format!("-f lavfi -i testsrc=s=160x120:r=25:d=2 -f lavfi -i sine=d=2 -c:v {codec}");
         ffmpeg(&options.split(' ').chain(["-pix_fmt", "yuv420p"]).chain(film.to_str()).collect::<Vec<_>>());
@@ -130,27 +134,6 @@ fn video_is_kept_as_it_is_or_coded_again_if_a_transport_stream_cannot_carry_it()
             ffmpeg(&["-i", file.to_str().unwrap(), "-an", "-fps_mode", "passthrough", "-f", "rawvideo", "-"])
         });
         assert!(after.len() == before.len() && (after == before) == copied, "{codec}");
-    }
-}
-
-/// A directory that is removed when the value is dropped.
-struct Directory(TempFile);
-
-impl Directory {
-    fn new() -> Self {
-        let name = TempFile::named("d");
-        std::fs::create_dir(&*name).unwrap();
-        Self(name)
-    }
-
-    fn len(&self) -> usize {
-        std::fs::read_dir(&*self.0).unwrap().count()
-    }
-}
-
-impl Drop for Directory {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_dir_all(&*self.0);
     }
 }
 

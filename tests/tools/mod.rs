@@ -1,5 +1,9 @@
-//! The scripts and the examples.
+//! The command, the scripts and the examples.
 
 pub mod authoring;
+pub mod command;
 pub mod demo;
+pub mod listener;
+pub mod mix;
 pub mod scripts;
+pub mod terminal;

@@ -121,10 +121,15 @@ fn the_examples_list_switch_and_read_the_meta() {
     let file = broadcast();
     let mut python = with_plugin("/usr/bin/python3");
     python.arg(format!("{ROOT}/examples/description.py"));
+    // The same with gst-python out of reach, in case it is installed.
+    let mut bare_python = with_plugin("/usr/bin/python3");
+    let hide = "import gi.overrides, gi.repository.GObject, runpy, sys; gi.overrides.__path__ = []; \
+                del sys.argv[0]; runpy.run_path(sys.argv[0])";
+    bare_python.args(["-c", hide]).args(python.get_args());
     // Cargo has not built the example when it is asked for this test binary alone.
     let mut rust = Command::new(env!("CARGO"));
     rust.current_dir(ROOT).args(["run", "--quiet", "--example", "description", "--"]);
-    for mut example in [python, rust] {
+    for mut example in [python, bare_python, rust] {
         let said = stdout(example.arg(&*file).arg("fakesink"));
         let expected =
             ["PID 258: visually-impaired", "playing English", "playing English with audio description", "fade byte 20"];
