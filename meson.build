@@ -43,7 +43,8 @@ if get_option('command')
   endforeach
   custom_target('manuals',
     output: manuals,
-    command: [built[1], 'generate', '@OUTDIR@'],
+    command: ['env', built[1].full_path(), 'generate', '@OUTDIR@'],
+    depends: built,
     build_by_default: true,
     install: true,
     install_dir: folders)
