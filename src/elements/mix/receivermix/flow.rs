@@ -11,6 +11,7 @@ use std::time::Duration;
 use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
+use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_S16};
 
 use super::imp::{CAT, ReceiverMix};
 use crate::engine::{self, Engine, Format, Need, Pace, Role, SECOND, Step, Time};
@@ -229,7 +230,10 @@ impl ReceiverMix {
         let (current, locked) = (state.engine.output_format(), state.format_locked);
         drop(state);
         let allowed = self.src.peer_query_caps(None);
-        let mut chosen = engine::choose_format(wanted, &allowed).filter(|_| !locked).or(current.clone());
+        // Floats hold 16 bits exactly, so a decoder that gives those is no reason for new caps.
+        let is_float = current.as_ref().is_some_and(|(info, _)| info.is_float()) && wanted.sample == AUDIO_FORMAT_S16;
+        let preferred = if is_float { Format { sample: AUDIO_FORMAT_F32, ..wanted } } else { wanted };
+        let mut chosen = engine::choose_format(preferred, &allowed).filter(|_| !locked).or(current.clone());
         let mut refused = false;
         if let Some((info, _)) = &chosen
             && self.send_caps(info)

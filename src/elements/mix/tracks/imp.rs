@@ -182,8 +182,14 @@ impl Tracks {
 
     /// Does what `tsdemux` does at a change of programme, in the same order.
     fn update(&self) {
-        self.predict_passthrough();
         let owner = self.owner();
+        // A synchronous handler of the message may still choose for the pads that follow.
+        let (services, problems) = lock(&self.state).report();
+        demuxing::post(&owner, services);
+        for problem in problems {
+            report(&owner, problem);
+        }
+        self.predict_passthrough();
         self.look_around(&owner);
         let pads = self.obj().src_pads().into_iter().chain(owner.src_pads());
         let mut taken: Vec<_> = pads.map(|pad| pad.name().to_string()).collect();
@@ -194,23 +200,8 @@ impl Tracks {
             taken.push(name);
             pad
         });
-        let Update {
-            services,
-            problems,
-            collection,
-            added,
-            removed,
-            last_pushes,
-            pushes,
-            in_place,
-            no_more_pads,
-            select,
-        } = update;
+        let Update { collection, added, removed, last_pushes, pushes, in_place, no_more_pads, select } = update;
 
-        demuxing::post(&owner, services);
-        for problem in problems {
-            report(&owner, problem);
-        }
         if let Some(collection) = &collection {
             demuxing::post_message(&owner, gst::message::StreamCollection::builder(collection).src(&owner).build());
         }
@@ -265,7 +256,7 @@ impl Tracks {
     /// Locks the state, having first acted on any change of the programme or the preferences.
     fn fresh_state(&self) -> std::sync::MutexGuard<'_, State> {
         let state = lock(&self.state);
-        if !state.stale || state.demuxer != Demuxer::Steady || state.collection.is_none() {
+        if !state.needs_update() {
             return state;
         }
         drop(state);
@@ -411,5 +402,10 @@ impl ElementImpl for Tracks {
                 .map(|(name, direction)| template(name, direction, gst::PadPresence::Sometimes, &gst::Caps::new_any()))
         });
         &*TEMPLATES
+    }
+
+    fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        lock(&self.state).playing = transition.next() == gst::State::Playing;
+        self.parent_change_state(transition)
     }
 }

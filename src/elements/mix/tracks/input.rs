@@ -86,6 +86,13 @@ impl History {
         self.bytes = 0;
     }
 
+    pub fn span(&self) -> ClockTime {
+        let pts = |buffer: Option<&gst::Buffer>| buffer?.pts();
+        pts(self.buffers.front())
+            .zip(pts(self.buffers.back()))
+            .map_or(ClockTime::ZERO, |(first, last)| last.absdiff(first))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.buffers.is_empty()
     }

@@ -34,8 +34,6 @@ pub enum Demuxer {
 /// What an update leaves to be done, in this order, once the lock has been released.
 #[derive(Default)]
 pub struct Update {
-    pub services: Option<gst::Structure>,
-    pub problems: Vec<Problem>,
     pub collection: Option<gst::StreamCollection>,
     pub added: Vec<gst::Pad>,
     pub removed: Vec<gst::Pad>,
@@ -64,12 +62,15 @@ pub struct State {
     pub passthrough: Passthrough,
     pub pairing: PairSettings,
     pub last_flush: Option<(gst::EventType, gst::Seqnum)>,
+    pub playing: bool,
     pub failed: bool,
     pub why_no_audio: Option<String>,
     /// The preferences of the last update.
     applied: Option<Preferences>,
     /// How often they have put another track first. It is part of the stream ids, or `playbin3` would stay where it is.
     choices: u32,
+    /// The tracks or their order have changed, and the pads have yet to be replaced.
+    owes_new_pads: bool,
     posted: Option<gst::Structure>,
     reported: Vec<Problem>,
 }
@@ -92,16 +93,25 @@ impl State {
         Some(self.inputs.get(&pid)?.demuxed.clone())
     }
 
+    /// `playbin3` stalls if pads are replaced before it has begun to play them.
+    fn has_settled(&self) -> bool {
+        self.playing && self.inputs.values().any(|input| input.history.span() >= gst::ClockTime::SECOND)
+    }
+
+    pub fn needs_update(&self) -> bool {
+        let is_due = self.stale || self.owes_new_pads && self.has_settled();
+        is_due && self.demuxer == Demuxer::Steady && self.collection.is_some()
+    }
+
     /// `new_pad` makes a source pad with a free name like the one given.
     pub fn update(&mut self, new_pad: impl FnMut(&str) -> gst::Pad) -> Update {
         let demuxer = std::mem::take(&mut self.demuxer);
-        self.stale = false;
         let Some(programme) = self.programme.clone() else { return Update::default() };
         let order: Vec<_> = self.demuxed_streams().into_iter().map(|(pid, _)| pid).collect();
         let wanted = self.wanted.clone();
         let asked = self.applied.replace(wanted.clone()).is_some_and(|before| before != wanted);
         let plan = Plan::new(&programme, &wanted, &self.inputs);
-        let mut update = self.report(&plan);
+        let mut update = Update::default();
 
         let before: Vec<_> = self.outputs.iter().map(|output| &output.offer).collect();
         let offers = offers(self.mode, &plan, (&order, &self.inputs), &before, self.passthrough);
@@ -109,14 +119,16 @@ impl State {
         let same_first = before.iter().find(|old| old.audio).zip(first).is_none_or(|(old, new)| old.continues_as(new));
         let new_choice = asked && !same_first;
         let is_new = |offer: &Offer| !before.iter().any(|old| old.continues_as(offer));
+        if self.mode == Mode::Player && (new_choice || offers.iter().any(is_new)) {
+            self.owes_new_pads = true;
+            self.choices += u32::from(new_choice);
+        }
         let replace = match self.mode {
-            Mode::Player => demuxer == Demuxer::AddingPads || new_choice || offers.iter().any(is_new),
+            Mode::Player => demuxer == Demuxer::AddingPads || self.owes_new_pads && self.has_settled(),
             Mode::OldParsebin => demuxer == Demuxer::AddingPads,
             Mode::Bin | Mode::HandLinked | Mode::OldParsebinListening => false,
         };
-        if new_choice && replace {
-            self.choices += 1;
-        }
+        self.owes_new_pads &= !replace;
         update.in_place = !replace && self.outputs.iter().any(|output| output.stream.is_some());
 
         let mut old = std::mem::take(&mut self.outputs);
@@ -143,7 +155,11 @@ impl State {
         update
     }
 
-    fn report(&mut self, plan: &Plan) -> Update {
+    /// The `audio-services` message and the problems, as far as they are new.
+    pub fn report(&mut self) -> (Option<gst::Structure>, Vec<Problem>) {
+        self.stale = false;
+        let Some(programme) = &self.programme else { return (None, Vec::new()) };
+        let plan = &Plan::new(programme, &self.wanted, &self.inputs);
         let services = if_new(&mut self.posted, plan.programme.message(plan.chosen()));
         if services.is_some() {
             let title = plan.chosen().map(|chosen| chosen.title());
@@ -163,7 +179,7 @@ impl State {
         self.failed |= problems.iter().any(|problem| matches!(problem, Problem::NoDecoder(..)));
         self.reported.extend(problems.iter().cloned());
         self.reported.drain(..self.reported.len().saturating_sub(MAX_REPORTED));
-        Update { services, problems, ..Update::default() }
+        (services, problems)
     }
 
     /// Gives each offer the pad that has carried it so far, and leaves in `old` those that have to go.
