@@ -34,6 +34,10 @@ impl Sound {
         Self::Tones([main, 0.0, narration, 0.0])
     }
 
+    pub fn is_silence(self) -> bool {
+        self.is(Self::Tones([0.0; 4]))
+    }
+
     /// Within 1 dB. A tone that should be absent has to be 30 dB down.
     fn is(self, expected: Self) -> bool {
         let (Self::Tones(found), Self::Tones(expected)) = (self, expected) else { return self == expected };
@@ -86,7 +90,7 @@ pub struct Heard(pub Vec<Block>);
 impl Heard {
     /// How much was heard, silence aside.
     pub fn seconds(&self) -> f64 {
-        self.0.iter().filter(|block| !block.sound.is(Sound::Tones([0.0; 4]))).map(|block| block.seconds).sum()
+        self.0.iter().filter(|block| !block.sound.is_silence()).map(|block| block.seconds).sum()
     }
 
     pub fn seconds_of(&self, sound: Sound) -> f64 {

@@ -22,7 +22,7 @@ struct State {
     pictures_flushing: bool,
     /// The stream time of the first audio.
     origin: Option<f64>,
-    /// How much has been passed on.
+    /// How much has been passed on, silence aside.
     seconds: f64,
     /// Left samples that do not fill a block yet.
     rest: Vec<f32>,
@@ -31,7 +31,7 @@ struct State {
 pub struct Gate {
     state: Mutex<State>,
     changed: Condvar,
-    /// Live timestamps follow the load, so the time is then how much has been heard.
+    /// Live, the time is how much has been heard, since a player may drop what is late.
     live: bool,
 }
 
@@ -121,10 +121,12 @@ impl Gate {
             return;
         }
 
-        let say = |state: &mut State, offset: f64, seconds, sound| {
+        let say = |state: &mut State, offset: f64, seconds, sound: Sound| {
             let running_time = times.running + offset / times.rate;
             report("block", Block { time: time + offset, seconds, running_time, sound }.to_json());
-            state.seconds += seconds;
+            if !sound.is_silence() {
+                state.seconds += seconds;
+            }
         };
         let media_type = caps.structure(0).unwrap().name();
         if media_type != "audio/x-raw" {

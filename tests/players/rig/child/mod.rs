@@ -42,6 +42,8 @@ fn player() {
         }
     });
     gst::init().unwrap();
+    // On a loaded machine this takes seconds, which would tear a hole in a live stream.
+    gst::Plugin::load_by_name("libav").unwrap();
     let mut orders = std::io::stdin().lines().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
     while let Some(open) = orders.next() {
         let app = App::new(&open[1]);
@@ -108,6 +110,11 @@ impl App {
             let source: gst::Element = arguments[1].get().unwrap();
             if let Some(caps) = &source_caps {
                 source.set_property_from_str("caps", caps);
+            }
+            if source.factory().is_some_and(|factory| factory.name() == "udpsrc") {
+                // Room for what arrives while the player waits for a processor.
+                source.set_property("buffer-size", 2_000_000);
+                stamp_without_jitter(&source);
             }
             seen.lock().unwrap().source = Some(source);
             None
@@ -245,6 +252,31 @@ impl App {
         let stats = elements.filter(|element| element.has_property_with_type("stats", gst::Structure::static_type()));
         stats.filter_map(|element| element.property::<Option<gst::Structure>>("stats")?.get("mixed-frames").ok()).max()
     }
+}
+
+/// Stamps each datagram with the time at which it was due, by the last PCR. `tsdemux` would take a sender or a source
+/// that has waited for a processor for a jump of the broadcaster's clock.
+fn stamp_without_jitter(source: &gst::Element) {
+    // The arrival and the value of the first PCR, and the time of the last.
+    let clock = Mutex::new((None, None));
+    source.static_pad("src").unwrap().add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        let buffer = info.buffer_mut().unwrap().make_mut();
+        let (first, due) = &mut *clock.lock().unwrap();
+        // From the end, since an RTP header may come first.
+        for packet in buffer.map_readable().unwrap().rchunks_exact(188) {
+            if packet[3] & 0x20 != 0 && packet[4] >= 7 && packet[5] & 0x10 != 0 {
+                let ticks = packet[6..11].iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte)) >> 7;
+                let pcr = gst::ClockTime::from_nseconds(ticks * 100_000 / 9);
+                let (arrival, first_pcr) = *first.get_or_insert((buffer.dts_or_pts().unwrap_or_default(), pcr));
+                *due = Some(arrival + pcr - first_pcr);
+            }
+        }
+        if let Some(due) = *due {
+            buffer.set_dts(due);
+            buffer.set_pts(due);
+        }
+        gst::PadProbeReturn::Ok
+    });
 }
 
 fn title(tags: Option<&gst::TagList>) -> String {
