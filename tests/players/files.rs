@@ -146,7 +146,9 @@ fn gapless(setup: impl Fn(Setup) -> Setup, ours: Sound) {
             (heard.seconds_of(player.either(Sound::MAIN, ours)) - 8.0).abs() < 0.2,
             "two files of 4 s give {heard}"
         );
-        player.cost = heard.0[heard.0.len() - 1].running_time - heard.0[0].running_time - heard.seconds();
+        // A second file that overlaps the first would be dropped by a sink that keeps time.
+        let span = heard.0[heard.0.len() - 1].running_time - heard.0[0].running_time;
+        player.cost = (span - heard.seconds()).abs();
         Ok(())
     });
 }
