@@ -37,8 +37,8 @@ pub fn select<'a>(
         let enhanced = offer.main.preselection.as_ref().is_some_and(|mix| mix.dialogue_enhancement);
         (
             !offer.services().all(&decodable),
-            !ordinary && (!asked_for || offer.main.idle && offer.associated.is_none()),
             offer.main.idle,
+            !ordinary && (!asked_for || offer.main.idle && offer.associated.is_none()),
             wanted.languages.iter().position(|other| Some(other) == language).unwrap_or(usize::MAX),
             !asked_for,
             language != default_language,

@@ -1,6 +1,7 @@
 //! Bytes to values and back. Nothing here knows of GStreamer.
 
 pub mod aac;
+pub mod access_units;
 pub mod as_control;
 pub mod bits;
 pub mod descriptors;

@@ -47,6 +47,19 @@ impl Tables {
         update
     }
 
+    /// The last good section on `pid`.
+    pub fn last_section(&self, pid: Pid) -> Option<&[u8]> {
+        self.last.get(&pid).map(Vec::as_slice)
+    }
+
+    /// Goes back to an earlier version of a PMT. The next copy of the later one is a change again.
+    pub fn restore(&mut self, pmt: Pmt) {
+        if let Some(pid) = self.pat.get(&pmt.program_number) {
+            self.last.remove(pid);
+        }
+        self.pmts.insert(pmt.program_number, pmt);
+    }
+
     fn take(&mut self, pid: Pid, data: &[u8]) -> Result<bool> {
         let wanted = matches!((pid, data[0]), (Pid::PAT, 0) | (Pid::PSIP, 0xC8 | 0xC9) | (_, PMT_TABLE_ID));
         if !wanted || self.last.get(&pid).is_some_and(|last| last == data) {

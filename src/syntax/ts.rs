@@ -81,9 +81,15 @@ impl<'a> Packet<'a> {
     }
 
     /// program_clock_reference_base, in 90 kHz ticks.
+    #[inline]
     pub fn pcr(self) -> Option<u64> {
         let &[_, a, b, c, d, e] = self.adaptation_field()?.first_chunk()?;
         self.adaptation_flag(0x10).then_some(u64::from_be_bytes([0, 0, 0, a, b, c, d, e]) >> 7)
+    }
+
+    /// program_clock_reference_extension, in 27 MHz ticks, of a packet that has a PCR.
+    pub fn pcr_extension(self) -> u16 {
+        u16::from_be_bytes([self.0[10] & 1, self.0[11]])
     }
 
     /// The bytes up to the end of the packet; none if it has no payload.
@@ -151,6 +157,11 @@ impl Packetizer {
         (self.locked, self.skip) = (false, 0);
     }
 
+    /// The next call starts with the packet that the last one stopped at.
+    pub fn back_up(&mut self) {
+        self.skip = 0;
+    }
+
     /// Calls `each` with the offset of every whole packet until it returns false, and returns how
     /// many bytes are done with. The next call has to start with the others.
     #[inline]
@@ -204,7 +215,17 @@ pub struct PacketStream {
     left: Vec<u8>,
 }
 
+impl From<Packetizer> for PacketStream {
+    fn from(packetizer: Packetizer) -> Self {
+        Self { packetizer, left: Vec::new() }
+    }
+}
+
 impl PacketStream {
+    pub fn stride(&self) -> Option<usize> {
+        self.packetizer.stride()
+    }
+
     pub fn push(&mut self, chunk: &[u8], mut each: impl FnMut(Packet)) {
         let every = |_, packet: Packet| {
             each(packet);

@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use gst::prelude::*;
+
 use crate::common::audio::{Pcm, assert_gain, from_db};
 use crate::common::ffmpeg::{DESCRIPTION_TONE, MAIN_TONES, ffmpeg};
-use crate::common::mixing::{HALF_POWER, STEREO, assert_continuous, by_hand, entries, mix, services};
-use crate::common::run::{OUT, filesrc, play};
+use crate::common::mixing::{HALF_POWER, STEREO, assert_continuous, by_hand, entries, mix, services, through_bin};
+use crate::common::run::{OUT, Run, filesrc, play};
 use crate::common::sample;
 
 const AAC: &str = "loasadtsparse ! avdec_aac";
@@ -154,11 +156,14 @@ fn the_aac_captures_play_to_their_end() {
         ("latm-stereo-to-5.1-with-metadata.ts", (123 + 165) * 1024, 48_000),
     ];
     for (name, frames, rate) in captures {
-        let output = mix(&sample!(format!("broadcast/{name}")), &format!("! {STEREO}"));
+        let run = Run::new(&through_bin(&sample!(format!("broadcast/{name}")), &format!("! {STEREO}")));
+        let output = run.finish().unwrap();
+        let filled: u64 = run.element("bin").property::<gst::Structure>("stats").get("silent-frames").unwrap();
         let pcm = output.pcm();
         assert_eq!(pcm.rate, rate, "{name}");
-        // The off-air captures have some frames before their first PMT and configuration.
-        assert!((frames - frames / 25..=frames).contains(&pcm.frames()), "{name}: {} frames", pcm.frames());
+        // The off-air captures have some frames before their first configuration, and one has lost some.
+        let decoded = pcm.frames() - filled as usize;
+        assert!((frames - frames / 25..=frames).contains(&decoded), "{name}: {decoded} frames");
         assert_continuous(&output, 1.0);
     }
 }
@@ -172,7 +177,7 @@ fn a_broadcast_mix_marked_qad_is_switched_to_and_not_mixed() {
             (services(&output).get("main-pid"), services(&output).has_field("associated-pid")),
             (Ok(pid), false)
         );
-        let source = format!("{} ! tsdemux name=d program-number=257", filesrc(&path));
+        let source = format!("{} ! tsaudiotap ! tsdemux name=d program-number=257", filesrc(&path));
         let decoded = play(&format!("{source} d.audio_0_{pid:04x} ! eac3serviceparse ! avdec_eac3 ! {OUT}"));
         assert!(output.pcm() == decoded.pcm(), "{properties}");
     }

@@ -11,3 +11,10 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     pmtaudiotags::register(plugin)?;
     tsaudiotap::register(plugin)
 }
+
+/// Passes an event on with `push`. An instant rate change is sticky but not serialized, so an
+/// unlinked pad refuses it, and `tsdemux` would then fail at its next buffer.
+fn forward_event(event: gst::Event, push: impl FnOnce(gst::Event) -> bool) -> bool {
+    let may_be_refused = event.type_() == gst::EventType::InstantRateChange;
+    push(event) || may_be_refused
+}

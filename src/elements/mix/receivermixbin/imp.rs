@@ -35,7 +35,8 @@ impl ReceiverMixBin {
         let stats = self.decoder.property::<gst::Structure>("stats");
         gst::info!(CAT, imp = self, "The mix ends with {stats}");
         let [frames, silent] = ["frames", "silent-frames"].map(|name| stats.get::<u64>(name).unwrap_or(0));
-        let Some(cause) = self.demuxer.tracks.why_no_audio().filter(|_| frames <= silent) else {
+        let cause = self.demuxer.demux.why_no_audio().or_else(|| self.demuxer.tracks.why_no_audio());
+        let Some(cause) = cause.filter(|_| frames <= silent) else {
             return gst::PadProbeReturn::Ok;
         };
         gst::element_imp_error!(self, gst::StreamError::Demux, ("{cause}"));
@@ -74,6 +75,7 @@ impl ObjectImpl for ReceiverMixBin {
 
     fn constructed(&self) {
         self.parent_constructed();
+        self.demuxer.demux.require_audio();
         let bin = self.obj();
         self.demuxer.tracks.set_mode(Mode::Bin);
         self.demuxer.add_to(bin.upcast_ref());

@@ -4,6 +4,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use crate::elements::AUTHOR;
+use crate::elements::ts::forward_event;
 use crate::meta::BufferMeta;
 use crate::support::plumbing::{add_pads, coded_audio_caps, filter_templates, pad_from};
 use crate::syntax::handover;
@@ -41,9 +42,13 @@ impl ObjectSubclass for AsControlExtract {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let sink = pad_from(class, "sink").chain_function(|_, parent, buffer| {
-            Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-        });
+        let sink = pad_from(class, "sink")
+            .chain_function(|_, parent, buffer| {
+                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
+            })
+            .event_function(|pad, parent, event| {
+                forward_event(event, |event| gst::Pad::event_default(pad, parent, event))
+            });
         let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
         Self { sink: sink.flags(flags).build(), src: pad_from(class, "src").flags(flags).build() }
     }

@@ -8,6 +8,7 @@ use super::Programme;
 use super::segments::Segments;
 use crate::elements::AUTHOR;
 use crate::elements::ts::ascontrolextract::AsControlExtract;
+use crate::elements::ts::forward_event;
 use crate::elements::ts::pmtaudiotags::PmtAudioTags;
 use crate::elements::ts::pmtaudiotags::stream_tags::caps_of;
 use crate::elements::ts::tsaudiotap::TsAudioTap;
@@ -22,6 +23,8 @@ use crate::syntax::ts::Pid;
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("audioservicedemux", gst::DebugColorFlags::empty(), Some("Audio service demuxer"))
 });
+
+const DATA: gst::PadProbeType = gst::PadProbeType::BUFFER.union(gst::PadProbeType::BUFFER_LIST);
 
 type Listener = Box<dyn Fn(Arc<Programme>) + Send + Sync>;
 
@@ -59,6 +62,17 @@ impl super::AudioServiceDemux {
         lock(&self.imp().selection).preferences.clone()
     }
 
+    /// With `program-number` unset, takes the first programme whose audio is really there, not the
+    /// first that has anything to play.
+    pub fn require_audio(&self) {
+        self.imp().tap.require_audio();
+    }
+
+    /// The cause, and the PIDs that were passed over, if the programme has carried no audio so far.
+    pub fn why_no_audio(&self) -> Option<String> {
+        self.imp().tap.why_no_audio()
+    }
+
     /// Has `listener` told of each change, in the streaming thread, instead of the bus.
     pub fn listen(&self, listener: impl Fn(Arc<Programme>) + Send + Sync + 'static) {
         let _ = self.imp().listener.set(Box::new(listener));
@@ -70,12 +84,18 @@ impl AudioServiceDemux {
     fn new_streams(&self, collection: &gst::StreamCollection) {
         let streams: Vec<_> =
             collection.iter().filter_map(|stream| Some((DemuxPad::of_stream(&stream)?, stream))).collect();
+        let mut foreseen = self.tap.take_observed();
         let mut state = lock(&self.state);
         let mut before = std::mem::take(&mut state.observed);
-        let audio = streams.iter().filter(|(stream, _)| stream.audio);
-        // The codec may be what has changed.
-        let kept = |seen: Observed| Observed { codec: None, ..seen };
-        state.observed = audio.map(|(it, _)| (it.pid, before.remove(&it.pid).map(kept).unwrap_or_default())).collect();
+        for (DemuxPad { pid, .. }, stream) in streams.iter().filter(|(stream, _)| stream.audio) {
+            let mut observed = before.remove(pid).unwrap_or_default();
+            // The codec may be what has changed, unless the programme is updated in place and the pad lives on.
+            if !state.exposed.iter().any(|exposed| exposed.inner.stream().as_ref() == Some(stream)) {
+                observed.codec = None;
+            }
+            state.observed.insert(*pid, foreseen.remove(pid).unwrap_or(observed));
+        }
+        gst::debug!(CAT, imp = self, "new streams, with audio on {:?}", state.observed.keys());
         drop(state);
         if let Some(signalling) = streams.iter().find_map(|(stream, _)| self.tap.signalling(*stream)) {
             self.refresh(&signalling);
@@ -116,7 +136,11 @@ impl AudioServiceDemux {
         let mut state = lock(&self.state);
         let Some(programme) = state.programme.clone() else { return };
         let chosen = select(&programme.services, &wanted, |_| true);
-        state.default_pid = chosen.and_then(|chosen| chosen.main.carrier.pid());
+        let default_pid = chosen.and_then(|chosen| chosen.main.carrier.pid());
+        if std::mem::replace(&mut state.default_pid, default_pid) != default_pid {
+            let title = chosen.map(|chosen| chosen.title());
+            gst::info!(CAT, imp = self, "the default is {title:?} on PID {default_pid:?}, for {wanted:?}");
+        }
         // Each next-generation stream is told its best preselection, in case a player picks it.
         let streams = programme.services.iter().filter(|service| service.codec.is_next_generation());
         let on = |stream: &Service| Preferences { main_pid: stream.carrier.pid(), ..wanted.clone() };
@@ -132,7 +156,8 @@ impl AudioServiceDemux {
     fn expose(&self, inner: &gst::Pad) -> Result<(), glib::BoolError> {
         let (bin, Some(stream)) = (self.obj(), DemuxPad::of(inner)) else { return Ok(()) };
         let this = self.downgrade();
-        let watched = gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_BOTH | gst::PadProbeType::EVENT_FLUSH;
+        gst::debug!(CAT, imp = self, "PID {} is exposed as {}: {:?}", stream.pid, inner.name(), inner.current_caps());
+        let watched = DATA | gst::PadProbeType::EVENT_BOTH | gst::PadProbeType::EVENT_FLUSH;
         inner.add_probe(watched, move |_, info| {
             match (this.upgrade(), &mut info.data) {
                 (Some(this), Some(gst::PadProbeData::Event(event))) => this.amend(event, stream),
@@ -158,7 +183,11 @@ impl AudioServiceDemux {
             }
             self.announce_preselection(&src, stream.pid);
         }
-        let ghost = demuxing::pad_like::<gst::GhostPad>(&*bin, &inner.name()).build();
+        let ghost = demuxing::pad_like::<gst::GhostPad>(&*bin, &inner.name())
+            .proxy_pad_event_function(|pad, parent, event| {
+                forward_event(event, |event| gst::Pad::event_default(pad, parent, event))
+            })
+            .build();
         ghost.set_target(Some(&src))?;
         ghost.set_active(true)?;
         for event in demuxing::sticky_events(&src) {
@@ -210,6 +239,7 @@ impl AudioServiceDemux {
         let Some(segment) = state.segments.owed() else { return };
         let pads: Vec<_> = state.exposed.iter().map(|exposed| exposed.inner.clone()).collect();
         drop(state);
+        gst::debug!(CAT, imp = self, "the segment of the last seek is sent again");
         for pad in pads {
             pad.push_event(segment.clone());
         }
@@ -218,7 +248,7 @@ impl AudioServiceDemux {
     /// Sends the choice of preselection ahead of the next buffer whenever it changes.
     fn announce_preselection(&self, src: &gst::Pad, pid: Pid) {
         let (this, sent) = (self.downgrade(), Mutex::new(None));
-        src.add_probe(gst::PadProbeType::BUFFER, move |pad, _| {
+        src.add_probe(DATA, move |pad, _| {
             let wanted = this.upgrade().and_then(|this| lock(&this.state).preselected.get(&pid).cloned());
             let changed = wanted.and_then(|wanted| demuxing::if_new(&mut lock(&sent), wanted));
             changed.map(|fields| pad.push_event(gst::event::CustomDownstreamSticky::new(fields)));

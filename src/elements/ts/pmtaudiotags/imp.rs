@@ -7,6 +7,7 @@ use gst::subclass::prelude::*;
 use super::observer::Observer;
 use super::stream_tags::{caps_of, recognisable_codec, tag_list};
 use crate::elements::AUTHOR;
+use crate::elements::ts::forward_event;
 use crate::meta::signalling::Signalling;
 use crate::service::Codec;
 use crate::service::transport::{self, Observed};
@@ -163,7 +164,7 @@ impl PmtAudioTags {
             }
             _ => {}
         }
-        self.src.push_event(event)
+        forward_event(event, |event| self.src.push_event(event))
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {

@@ -33,12 +33,21 @@ impl Observer {
         let (skip, control) = handover::read(&bytes).unwrap_or_default();
         self.observed.control_data =
             self.observed.control_data || control.or_else(|| AsControl::from_buffer(buffer)).is_some();
-        if !sniff || self.recognise(&bytes[skip..]) || self.observed.codec.is_some() {
+        if sniff {
+            self.payload(&bytes[skip..]);
+        } else {
+            self.unrecognised = Vec::new();
+        }
+    }
+
+    /// Learns the codec, and what its headers tell, from the payload of a PES packet.
+    pub fn payload(&mut self, bytes: &[u8]) {
+        if self.recognise(bytes) || self.observed.codec.is_some() {
             self.unrecognised = Vec::new();
             return;
         }
         let mut joined = std::mem::take(&mut self.unrecognised);
-        joined.extend_from_slice(&bytes[skip..]);
+        joined.extend_from_slice(bytes);
         if !self.recognise(&joined) && joined.len() < MAX_UNRECOGNISED {
             self.unrecognised = joined;
         }

@@ -1,123 +1,249 @@
 //! Following the PES packets of one audio stream.
+//!
+//! `tsdemux` throws a PES packet away at any break in the continuity counter, and in 1.28 the
+//! next one too. So it is shown an unbroken counter, and a break only when a PES packet has turned
+//! out to lack bytes. The whole frames of that one are then sent again, in PES packets of their own.
 
-use std::collections::VecDeque;
-
+use super::CAT;
+use super::clock::Elapsed;
+use super::packets::{self, Replacement};
+use super::pes_packet::PesPacket;
+use crate::syntax::access_units::{Coding, UnitReader};
 use crate::syntax::handover;
-use crate::syntax::pes::{FIXED_LEN, PesHeader};
+use crate::syntax::pes::{FIXED_LEN, PesHeader, TICKS_PER_SECOND, Timestamps};
 use crate::syntax::ts::{Continuity, PACKET_LEN, Packet, Pid, Sequence};
 
-/// More PES packets than `tsdemux` holds back while it waits for a PCR.
-const MAX_SEEN: usize = 256;
 /// PES_packet_length has 16 bits.
-const MAX_PAYLOAD: usize = 1 << 16;
+const MAX_ORPHAN: usize = 1 << 16;
+/// The frames of a damaged PES packet are timed best by the next one. If that is more ticks away
+/// than this, they would come too late to be mixed.
+const MAX_WAIT: f64 = 0.3 * TICKS_PER_SECOND as f64;
 
-/// A PES packet as `tsdemux` will deliver it.
-#[derive(Debug)]
-struct Seen {
-    pts: Option<u64>,
-    len: usize,
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    /// Until a PES packet starts.
+    Waiting,
+    Header,
+    Payload,
+    /// Inside a PES packet whose payload is scrambled.
+    Scrambled,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone)]
 pub struct AudioPid {
+    pid: Pid,
     /// Packets in a row that were scrambled.
     pub scrambled: usize,
+    units: UnitReader,
     continuity: Continuity,
-    /// The header so far, as it was sent, while it is incomplete.
-    header: Option<Vec<u8>>,
-    /// The packets now coming belong to the last of `seen`.
-    in_payload: bool,
-    seen: VecDeque<Seen>,
+    /// The counter of the last packet as it came, and as `tsdemux` was shown it.
+    counters: Option<(u8, u8)>,
+    stage: Stage,
+    /// The header so far, before the handover has recoded it.
+    header: Vec<u8>,
+    pes: PesPacket,
+    /// From the last timestamp to the start of `pes`.
+    before: Elapsed,
     /// What came of the current PES packet after the PMT changed, and whether it is still coming.
     orphan: Vec<u8>,
     orphaned: bool,
 }
 
 impl AudioPid {
-    /// Returns the packet to send instead, if it has to change.
-    pub fn push(&mut self, packet: Packet) -> Option<[u8; PACKET_LEN]> {
-        let payload = packet.payload();
-        if payload.is_empty() {
-            return None;
+    pub fn new(pid: Pid, coding: Coding) -> Self {
+        Self {
+            pid,
+            scrambled: 0,
+            units: UnitReader::new(coding),
+            continuity: Continuity::default(),
+            counters: None,
+            stage: Stage::Waiting,
+            header: Vec::new(),
+            pes: PesPacket::default(),
+            before: Elapsed::UNKNOWN,
+            orphan: Vec::new(),
+            orphaned: false,
         }
-        let pes_scrambled =
-            packet.starts_unit() && payload.get(6).is_some_and(|flags| flags & 0xF0 > 0x80 && flags >> 6 == 2);
-        if packet.scrambled() || pes_scrambled {
-            self.scrambled += 1;
-            self.abandon();
-            return None;
+    }
+
+    pub fn set_coding(&mut self, coding: Coding) {
+        if coding != self.units.coding {
+            self.jump();
+            self.units = UnitReader::new(coding);
         }
-        match self.continuity.follow(packet) {
-            Sequence::Next => {}
-            Sequence::AfterLoss => self.abandon(),
-            // A repeat is legal, but tsdemux takes it for a loss and drops the whole PES packet.
-            Sequence::Duplicate => {
-                let mut null = *packet.0;
-                null[1..3].copy_from_slice(&Pid::NULL.0.to_be_bytes());
-                return Some(null);
-            }
+    }
+
+    /// The audio that has come since the last timestamp.
+    pub fn elapsed(&self) -> Elapsed {
+        self.before.then(self.pes.elapsed(&mut self.units.clone()))
+    }
+
+    /// If `packet` starts a PES packet with a timestamp, that and the audio since the one before.
+    pub fn timestamps(&self, packet: Packet) -> Option<(Timestamps, Elapsed)> {
+        let stamps = Timestamps::read(packet.payload()).filter(|_| packet.starts_unit() && !is_scrambled(packet))?;
+        let sequence = self.continuity.clone().follow(packet);
+        (sequence != Sequence::Duplicate).then(|| (stamps, self.elapsed()))
+    }
+
+    /// `out` starts as `packet` with its timestamps mended.
+    pub fn push(&mut self, packet: Packet, out: &mut Replacement) {
+        if packet.payload().is_empty() {
+            return;
+        }
+        if is_scrambled(packet) || self.stage == Stage::Scrambled && !packet.starts_unit() {
+            return self.push_scrambled(packet, out);
+        }
+        // The rest of a PES packet that started while the stream was scrambled.
+        if self.scrambled > 0 && !packet.starts_unit() {
+            return out.drop_payload();
+        }
+        // A repeat is legal, but tsdemux takes it for a loss.
+        if self.continuity.follow(packet) == Sequence::Duplicate {
+            return out.drop_payload();
+        }
+        let counter = packet.continuity_counter();
+        let (last, shown) = self.counters.unwrap_or((counter.wrapping_sub(1), counter.wrapping_sub(1)));
+        self.counters = Some((counter, shown));
+        let skipped = counter.wrapping_sub(last).wrapping_sub(1) & 0x0F;
+        let between_pes_packets = packet.starts_unit() && self.stage == Stage::Payload && !self.pes.is_short();
+        if skipped > 0 && !between_pes_packets {
+            self.interrupt(skipped.into(), out);
         }
         if packet.starts_unit() {
-            (self.header, self.in_payload, self.orphaned) = (Some(Vec::with_capacity(32)), false, false);
+            let next = Timestamps::read(out.payload());
+            self.end_pes(next, out);
+            if next.is_some() {
+                self.before = Elapsed::NONE;
+            }
+            self.header.clear();
+            self.stage = Stage::Header;
             self.scrambled = 0;
         }
-        let mut rewritten = None;
-        let mut at = PACKET_LEN - payload.len();
-        while let (Some(header), Some(&byte)) = (&mut self.header, packet.0.get(at)) {
-            header.push(byte);
-            if let Some(recoded) = handover::recode_last(header) {
-                rewritten.get_or_insert(*packet.0)[at] = recoded;
+        let at = self.read_header(out);
+        if self.stage == Stage::Payload {
+            let payload = &packet.0[at..];
+            if self.pes.would_end_wrongly(payload.len()) {
+                self.discard(out);
+            }
+            self.pes.extend(payload);
+            if self.orphaned && self.orphan.len() < MAX_ORPHAN {
+                self.orphan.extend_from_slice(payload);
+            }
+            if self.pes.has_ended_short() && self.elapsed().ticks > MAX_WAIT {
+                self.end_pes(None, out);
+                self.stage = Stage::Waiting;
+                return out.drop_payload();
+            }
+        }
+        out.set_counter(self.count(1));
+    }
+
+    fn push_scrambled(&mut self, packet: Packet, out: &mut Replacement) {
+        if self.scrambled == 0 {
+            if self.stage == Stage::Header || self.pes.is_short() {
+                self.interrupt(0, out);
+            }
+            self.end_pes(None, out);
+        }
+        self.scrambled = self.scrambled.saturating_add(1);
+        self.before = Elapsed { exact: false, scrambled: true, ..self.before };
+        self.continuity = Continuity::default();
+        self.stage = if packet.scrambled() { Stage::Waiting } else { Stage::Scrambled };
+        // tsdemux drops only what is scrambled at the transport level.
+        if !packet.scrambled() {
+            out.drop_payload();
+        }
+    }
+
+    /// The counter has skipped, which is a loss unless the PES packet comes to its stated length.
+    fn interrupt(&mut self, skipped_packets: usize, out: &mut Replacement) {
+        self.orphaned = false;
+        match self.stage {
+            Stage::Header => {
+                self.discard(out);
+                self.before.exact = false;
+                self.stage = Stage::Waiting;
+            }
+            Stage::Payload => self.pes.add_break(skipped_packets),
+            Stage::Waiting | Stage::Scrambled => {}
+        }
+    }
+
+    /// Takes the bytes of `out` that belong to a header, and returns where the others start.
+    fn read_header(&mut self, out: &mut Replacement) -> usize {
+        let mut at = PACKET_LEN - out.payload().len();
+        while self.stage == Stage::Header && at < PACKET_LEN {
+            self.header.push(out.packet[at]);
+            if let Some(recoded) = handover::recode_last(&self.header) {
+                out.packet[at] = recoded;
             }
             at += 1;
-            if header.get(FIXED_LEN - 1).is_some_and(|&len| header.len() == FIXED_LEN + usize::from(len)) {
-                self.end_header();
+            if self.header.get(FIXED_LEN - 1).is_some_and(|&len| self.header.len() == FIXED_LEN + usize::from(len)) {
+                self.stage = Stage::Waiting;
+                match PesHeader::read(&self.header) {
+                    Ok(header) => {
+                        self.pes.start(&self.header, header.payload_len());
+                        self.stage = Stage::Payload;
+                    }
+                    Err(_) => self.before.exact = false,
+                }
             }
         }
-        if let Some(seen) = self.seen.back_mut().filter(|_| self.in_payload) {
-            seen.len += PACKET_LEN - at;
-            if self.orphaned && self.orphan.len() < MAX_PAYLOAD {
-                self.orphan.extend_from_slice(&packet.0[at..]);
+        at
+    }
+
+    fn end_pes(&mut self, next: Option<Timestamps>, out: &mut Replacement) {
+        self.orphaned = false;
+        if self.pes.is_damaged(self.units) {
+            self.discard(out);
+            let salvage = self.pes.salvage(self.units, next);
+            gst::debug!(
+                CAT,
+                "PID {}: a PES packet lacks bytes; {} runs of whole frames are kept",
+                self.pid,
+                salvage.len()
+            );
+            for pes in salvage {
+                let packets = packets::unit(self.pid, self.count(0).wrapping_add(1), &pes);
+                self.count(packets.len() as u8);
+                out.before.extend(packets);
             }
         }
-        rewritten
+        self.before = self.before.then(self.pes.finish(&mut self.units));
     }
 
-    fn end_header(&mut self) {
-        let Some(bytes) = self.header.take() else { return };
-        let Ok(header) = PesHeader::read(&bytes) else { return };
-        let handed_over = handover::recode_last(&bytes[..FIXED_LEN]).map_or(0, |kept| bytes[8] - kept);
-        if self.seen.len() == MAX_SEEN {
-            self.seen.pop_front();
+    /// Makes `tsdemux` drop what it has of the PES packet, and report it.
+    fn discard(&mut self, out: &mut Replacement) {
+        if !std::mem::replace(&mut self.pes.discarded, true) {
+            out.before.push(packets::stuffing(self.pid, self.count(2)));
         }
-        self.seen.push_back(Seen { pts: header.pts, len: handed_over.into() });
-        self.in_payload = true;
     }
 
-    /// The rest of the current PES packet will not come.
-    fn abandon(&mut self) {
-        (self.header, self.in_payload, self.orphaned) = (None, false, false);
+    /// Advances the counter that `tsdemux` is shown.
+    fn count(&mut self, packets: u8) -> u8 {
+        let (_, shown) = self.counters.get_or_insert_default();
+        *shown = shown.wrapping_add(packets);
+        *shown
     }
 
-    /// The next packet does not follow on from the last.
+    /// The next packet does not follow on from the last, and `tsdemux` knows it.
     pub fn jump(&mut self) {
-        *self = Self::default();
+        *self = Self { before: Elapsed { exact: false, ..self.elapsed() }, ..Self::new(self.pid, self.units.coding) };
     }
 
     /// If `tsdemux` replaces its pads now, it drops the rest of the current PES packet.
     pub fn keep_orphan(&mut self) {
         self.orphan.clear();
-        self.orphaned = self.in_payload;
+        self.orphaned = self.stage == Stage::Payload;
     }
 
     pub fn take_orphan(&mut self) -> Vec<u8> {
         self.orphaned = false;
         std::mem::take(&mut self.orphan)
     }
+}
 
-    /// The PTS of the next PES packet with `len` bytes of payload.
-    pub fn take_pts(&mut self, len: usize) -> Option<u64> {
-        let index = self.seen.iter().position(|seen| seen.len == len)?;
-        self.in_payload &= index + 1 < self.seen.len();
-        self.seen.drain(..=index).next_back()?.pts
-    }
+/// At the transport level, or by the PES_scrambling_control of a header in it.
+pub fn is_scrambled(packet: Packet) -> bool {
+    packet.scrambled() || packet.starts_unit() && matches!(packet.payload(), [0, 0, 1, _, _, _, 0x90..0xC0, ..])
 }

@@ -1,57 +1,117 @@
+mod pull;
+mod push;
+
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::look_ahead::LookAhead;
+use super::offsets::Offsets;
 use super::pads::{self, AudioPads, Extra};
 use super::rewriter::{Pass, Rewriter};
+use super::survey::{Opening, Source, Suitable, Survey};
+use super::{CAT, explain};
 use crate::elements::AUTHOR;
 use crate::meta::events::tap_activity::{self, Activity};
 use crate::meta::signalling::Signalling;
+use crate::service::transport::Observed;
 use crate::support::graph;
 use crate::support::plumbing::{DemuxPad, add_pads, filter_templates, lock, pad_from, transport_stream_caps};
-use crate::syntax::ts::{PACKET_LEN, Packetizer};
+use crate::syntax::ts::Pid;
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("tsaudiotap", gst::DebugColorFlags::empty(), Some("Transport stream audio tap"))
-});
+/// What the tap's owner has asked for.
+#[derive(Debug, Default, Clone, Copy)]
+struct Settings {
+    relabel: bool,
+    suitable: Suitable,
+}
 
-/// How many of the demuxer's reads are made as one. Each costs as much as scanning its packets.
-const READ_AHEAD: u32 = 4;
-
+/// Used by the streaming thread, and never locked across a push, a pull or a message.
 struct State {
     rewriter: Rewriter,
     pads: AudioPads,
+    offsets: Offsets,
+    /// The look-ahead at the start has begun.
+    started: bool,
+    look_ahead: Option<LookAhead>,
+    /// What that one has learnt of the audio streams, until the owner takes it.
+    observed: BTreeMap<Pid, Observed>,
     /// Whether the demuxer has exposed any stream.
     exposed: bool,
+    /// The input has been read from its start to here.
+    unbroken: bool,
     /// The tables changed in the bytes last handed on.
     unannounced: bool,
-    damaged_sections: u64,
-    /// In push mode, the start of a packet whose end has yet to come.
-    left: Option<gst::Buffer>,
-    /// In pull mode, the offset that follows on from the last.
-    next_offset: Option<u64>,
+    queue: push::Queue,
+    reader: pull::Reader,
 }
 
 impl State {
-    fn new(relabel: bool) -> Self {
+    fn new(settings: Settings) -> Self {
         Self {
-            rewriter: Rewriter::new(relabel),
+            rewriter: Rewriter::new(settings.relabel),
             pads: AudioPads::default(),
+            offsets: Offsets::default(),
+            started: false,
+            look_ahead: None,
+            observed: BTreeMap::new(),
             exposed: false,
+            unbroken: true,
             unannounced: false,
-            damaged_sections: 0,
-            left: None,
-            next_offset: None,
+            queue: push::Queue::default(),
+            reader: pull::Reader::default(),
         }
+    }
+
+    fn open(&mut self, mut opening: Opening) {
+        self.rewriter.open(&mut opening);
+        self.pads.expect(&opening);
+        self.observed = opening.observed;
+    }
+
+    /// Acts on the look-ahead, as far as it has come.
+    fn end_look_ahead(&mut self) {
+        match self.look_ahead.take() {
+            Some(LookAhead::Start(survey)) => self.open(survey.finish()),
+            Some(LookAhead::Leap(past)) => self.rewriter.resume(&past),
+            None => {}
+        }
+    }
+
+    /// The input goes on from another place.
+    fn jump(&mut self) {
+        if let Some(LookAhead::Start(_)) = self.look_ahead.take() {
+            self.started = false;
+        }
+        self.unbroken &= self.offsets.source == 0;
+        self.rewriter.jump();
+        self.rewriter.clock.jump(self.offsets.source);
+        self.pads.flush();
+    }
+
+    fn scan(&mut self, buffer: &gst::Buffer) -> Result<Pass, gst::FlowError> {
+        let pass = self.rewriter.scan(&buffer.map_readable().map_err(|_| gst::FlowError::Error)?, self.offsets.source);
+        self.unannounced |= pass.tables_changed;
+        Ok(pass)
+    }
+
+    fn rewrite(&mut self, buffer: gst::Buffer, pass: &Pass) -> Result<gst::Buffer, gst::FlowError> {
+        let mut buffer = pass.apply(buffer).map_err(|_| gst::FlowError::Error)?;
+        if !self.queue.timed && buffer.offset() != self.offsets.demuxer() {
+            buffer.make_mut().set_offset(self.offsets.demuxer());
+        }
+        self.offsets.advance(pass.used, buffer.size());
+        Ok(buffer)
     }
 }
 
 pub struct TsAudioTap {
     sink: gst::Pad,
     src: gst::Pad,
-    relabel: AtomicBool,
+    settings: Mutex<Settings>,
     /// The streaming thread is upstream of the tap.
     reading: AtomicBool,
     state: Mutex<State>,
@@ -60,11 +120,17 @@ pub struct TsAudioTap {
 }
 
 impl super::TsAudioTap {
-    /// A tap that also has MPEG-H and DTS-UHD exposed, under caps that its owner has to correct.
+    /// A tap that also has the audio exposed that `tsdemux` does not know. MPEG-H and DTS-UHD get
+    /// caps that its owner has to correct.
     pub fn relabelling() -> Self {
         let tap: Self = glib::Object::new();
-        tap.imp().relabel.store(true, Ordering::Relaxed);
+        lock(&tap.imp().settings).relabel = true;
         tap
+    }
+
+    /// Has it take the first programme whose audio is there.
+    pub fn require_audio(&self) {
+        lock(&self.imp().settings).suitable = Suitable::HasAudio;
     }
 
     /// The tables as far as the demuxer has read.
@@ -72,10 +138,19 @@ impl super::TsAudioTap {
         pads::signalling(&lock(&self.imp().state).rewriter, stream)
     }
 
+    /// What the look-ahead at the start has shown of the audio streams.
+    pub fn take_observed(&self) -> BTreeMap<Pid, Observed> {
+        std::mem::take(&mut lock(&self.imp().state).observed)
+    }
+
+    /// `None` if audio has been sent, or may have been in a part that was not read.
+    pub fn why_no_audio(&self) -> Option<String> {
+        let state = lock(&self.imp().state);
+        (state.unbroken && !state.rewriter.has_had_audio).then(|| explain::no_audio(&state.rewriter))
+    }
+
     pub fn why_no_programme(&self) -> String {
-        let demuxer = lock(&self.imp().demuxer).as_ref().map(|(demuxer, _)| demuxer.clone());
-        let wanted = demuxer.and_then(|demuxer| demuxer.property::<i32>("program-number").try_into().ok());
-        lock(&self.imp().state).rewriter.why_no_programme(wanted)
+        explain::no_programme(&lock(&self.imp().state).rewriter)
     }
 }
 
@@ -85,9 +160,12 @@ impl TsAudioTap {
     }
 
     /// Starts to watch the pads of the demuxer, which drops events until it has a programme.
-    fn attach(&self) {
+    fn attach(&self) -> Option<gst::Element> {
         let mut attached = lock(&self.demuxer);
-        let Some(demuxer) = attached.is_none().then(|| self.demuxer_downstream()).flatten() else { return };
+        if let Some((demuxer, _)) = &*attached {
+            return Some(demuxer.clone());
+        }
+        let demuxer = self.demuxer_downstream()?;
         let added = demuxer.connect_pad_added(glib::clone!(
             #[weak(rename_to = tap)]
             self,
@@ -98,22 +176,60 @@ impl TsAudioTap {
             self,
             move |_, pad| lock(&tap.state).pads.remove(pad)
         ));
-        *attached = Some((demuxer, [added, removed]));
+        *attached = Some((demuxer.clone(), [added, removed]));
+        Some(demuxer)
+    }
+
+    fn survey(&self, demuxer: &gst::Element, source: Source) -> LookAhead {
+        let number = demuxer.property::<i32>("program-number").try_into().ok();
+        lock(&self.state).rewriter.wanted = number;
+        LookAhead::Start(Box::new(Survey::new(source, number, lock(&self.settings).suitable)))
+    }
+
+    /// Without a demuxer there is nothing to choose for, and no clock to mend.
+    fn start(&self, demuxer: Option<&gst::Element>, source: Source) {
+        let look_ahead = demuxer.map(|demuxer| self.survey(demuxer, source));
+        let mut state = lock(&self.state);
+        state.look_ahead = look_ahead;
+        state.started = true;
     }
 
     fn watch(&self, pad: &gst::Pad) {
         let mut state = lock(&self.state);
         state.exposed = true;
-        let Some(stream) = DemuxPad::of(pad).filter(|stream| stream.audio) else { return };
-        state.pads.add(pad, stream);
+        let Some(stream) = DemuxPad::of(pad) else { return };
+        if let Some(number) = stream.program_number {
+            state.rewriter.follow_programme(number);
+        }
         let tap = self.downgrade();
-        pad.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
-            if let (Some(tap), Some(buffer)) = (tap.upgrade(), info.buffer_mut()) {
-                let extras = {
-                    let state = &mut *lock(&tap.state);
-                    state.pads.pass(pad, buffer, &mut state.rewriter)
-                };
-                extras.into_iter().for_each(Extra::push);
+        pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
+            if let Some(gst::PadProbeData::Event(event)) = &mut info.data
+                && let gst::EventView::Segment(segment) = event.view()
+                && let Some(earlier) = tap.upgrade().and_then(|tap| lock(&tap.state).pads.start_in_time(segment))
+            {
+                *event = earlier;
+            }
+            gst::PadProbeReturn::Ok
+        });
+        if stream.audio {
+            state.pads.add(pad, stream);
+        } else if !pad.name().starts_with("video") {
+            return;
+        }
+        let tap = self.downgrade();
+        pad.add_probe(gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST, move |pad, info| {
+            let Some(tap) = tap.upgrade() else { return gst::PadProbeReturn::Ok };
+            let mut guard = lock(&tap.state);
+            let State { pads, rewriter, .. } = &mut *guard;
+            let extras = match &mut info.data {
+                Some(gst::PadProbeData::Buffer(buffer)) if stream.audio => pads.pass(pad, buffer, rewriter),
+                Some(gst::PadProbeData::Buffer(buffer)) => pads.pass_picture(buffer.dts_or_pts(), rewriter),
+                Some(gst::PadProbeData::BufferList(list)) => pads.pass_list(pad, list, rewriter),
+                _ => Vec::new(),
+            };
+            drop(guard);
+            for extra in extras {
+                extra.push();
             }
             gst::PadProbeReturn::Ok
         });
@@ -128,110 +244,35 @@ impl TsAudioTap {
         extras.into_iter().for_each(Extra::push);
     }
 
-    /// Rewrites `buffer` as far as [`Pass::used`].
-    fn rewrite(&self, buffer: &mut gst::Buffer, stop_at_change: bool) -> Result<Pass, gst::FlowError> {
-        let mut state = lock(&self.state);
-        let pass = state.rewriter.scan(&buffer.map_readable().map_err(|_| gst::FlowError::Error)?, stop_at_change);
-        state.unannounced |= pass.tables_changed;
-        state.damaged_sections += u64::from(pass.damage.is_some());
-        let report = pass.damage.as_ref().filter(|_| state.damaged_sections.is_power_of_two());
-        drop(state);
-        if let Some((pid, error)) = report {
-            gst::element_imp_warning!(self, gst::StreamError::Demux, ("A table on PID {pid} is ignored: {error}."));
+    fn warn(&self, warning: Option<String>) {
+        if let Some(warning) = warning {
+            gst::element_imp_warning!(self, gst::StreamError::Demux, ("{warning}"));
         }
-        if !pass.patches.is_empty() {
-            let mut bytes = buffer.make_mut().map_writable().map_err(|_| gst::FlowError::Error)?;
-            pass.patches.iter().for_each(|(at, packet)| bytes[*at..at + PACKET_LEN].copy_from_slice(packet));
-        }
-        self.check_scrambling(false)?;
-        Ok(pass)
     }
 
-    fn check_scrambling(&self, at_end: bool) -> Result<(), gst::FlowError> {
-        let state = lock(&self.state);
-        let Some(pid) = state.pads.scrambled(&state.rewriter, at_end) else { return Ok(()) };
-        drop(state);
-        gst::element_imp_error!(self, gst::StreamError::Decrypt, ("The programme's audio is scrambled (PID {pid})."));
-        Err(gst::FlowError::Error)
-    }
-
-    /// `tsdemux` swallows the end of a stream in which it found no programme.
+    /// `tsdemux` swallows the end of a stream in which it found no programme, and ends quietly
+    /// if all was scrambled.
     fn explain_end(&self) {
-        let attached = lock(&self.demuxer).is_some();
-        if attached && !lock(&self.state).exposed {
-            let reason = self.obj().why_no_programme();
-            gst::element_imp_error!(self, gst::StreamError::Demux, ("{reason}"));
-        } else {
-            let _ = self.check_scrambling(true);
+        if lock(&self.demuxer).is_none() {
+            return;
         }
+        let needs_audio = lock(&self.settings).suitable == Suitable::HasAudio;
+        let state = lock(&self.state);
+        let scrambled = state.rewriter.scrambled.is_some();
+        let silent = state.unbroken && !state.rewriter.has_had_audio;
+        let (code, reason) = match state.exposed {
+            false => (gst::StreamError::Demux, explain::no_programme(&state.rewriter)),
+            true if silent && scrambled && (needs_audio || !state.pads.has_had_pictures) => {
+                (gst::StreamError::Decrypt, explain::no_audio(&state.rewriter))
+            }
+            true => return,
+        };
+        drop(state);
+        gst::element_imp_error!(self, code, ("{reason}"));
     }
 
-    fn chain(&self, mut buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.attach();
-        let mut state = lock(&self.state);
-        let left = state.left.take();
-        if buffer.flags().contains(gst::BufferFlags::DISCONT) {
-            state.rewriter.jump();
-            drop(state);
-            left.map(|left| self.src.push(left)).transpose()?;
-        } else {
-            drop(state);
-            if let Some(left) = left {
-                buffer = join(&left, &buffer)?;
-            }
-        }
-        loop {
-            let pass = self.rewrite(&mut buffer, true)?;
-            if pass.used == 0 {
-                lock(&self.state).left = Some(buffer).filter(|buffer| buffer.size() > 0);
-                return Ok(gst::FlowSuccess::Ok);
-            }
-            let rest = (pass.used < buffer.size()).then(|| split_off(&mut buffer, pass.used)).transpose()?;
-            let flow = self.src.push(buffer);
-            self.announce();
-            match rest {
-                Some(rest) if flow.is_ok() => buffer = rest,
-                _ => return flow,
-            }
-        }
-    }
-
-    /// `tsdemux` reads on from wherever a buffer ends, so each can end with a whole packet,
-    /// and can be longer than it asked for.
-    fn range(&self, offset: u64, size: u32) -> Result<gst::Buffer, gst::FlowError> {
-        self.attach();
-        self.announce();
-        // Any other size is its search for the first PCR, which needs every byte and no change.
-        if !Packetizer::STRIDES.iter().any(|&stride| (size as usize).is_multiple_of(stride)) {
-            return self.pull(offset, size);
-        }
-        let follows = lock(&self.state).next_offset == Some(offset);
-        let length = if follows { size.saturating_mul(READ_AHEAD) } else { size };
-        let mut buffer = self.pull(offset, length).inspect_err(|&error| {
-            if error == gst::FlowError::Eos {
-                self.explain_end();
-            }
-        })?;
-        if !follows {
-            gst::debug!(CAT, imp = self, "jump to offset {offset}");
-            let mut state = lock(&self.state);
-            state.rewriter.jump();
-            state.pads.flush();
-        }
-        // Its search for the last PCR, in larger pieces than it plays, must not be cut short either.
-        let pass = self.rewrite(&mut buffer, follows || size as usize <= 100 * 208)?;
-        if pass.used > 0 && pass.used < buffer.size() {
-            buffer.make_mut().set_size(pass.used);
-        }
-        lock(&self.state).next_offset = Some(offset + buffer.size() as u64);
-        Ok(buffer)
-    }
-
-    fn pull(&self, offset: u64, size: u32) -> Result<gst::Buffer, gst::FlowError> {
-        self.reading.store(true, Ordering::Relaxed);
-        let pulled = self.sink.pull_range(offset, size);
-        self.reading.store(false, Ordering::Relaxed);
-        pulled
+    fn set_reading(&self, reading: bool) {
+        self.reading.store(reading, Ordering::Relaxed);
     }
 
     fn activity(&self) -> Activity {
@@ -239,49 +280,47 @@ impl TsAudioTap {
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
+        use gst::EventView as View;
+        if matches!(
+            event.view(),
+            View::StreamStart(_) | View::Segment(_) | View::SegmentDone(_) | View::Gap(_) | View::Eos(_)
+        ) && lock(&self.state).look_ahead.is_some()
+        {
+            self.set_reading(false);
+            self.drain();
+            self.set_reading(true);
+        }
         match event.view() {
-            gst::EventView::FlushStop(_) => {
+            View::Segment(segment) => {
                 let mut state = lock(&self.state);
-                state.left = None;
-                state.rewriter.jump();
-                state.pads.flush();
+                let timed = segment.segment().format() == gst::Format::Time;
+                if timed && state.rewriter.clock.is_in_charge() {
+                    gst::debug!(CAT, imp = self, "the input has arrival times from here on");
+                    state.rewriter.clock = super::clock::Clock::default();
+                }
+                state.queue.timed = timed;
             }
-            gst::EventView::Eos(_) => {
-                self.reading.store(false, Ordering::Relaxed);
+            View::FlushStop(_) => {
+                let mut state = lock(&self.state);
+                state.queue.flush();
+                state.jump();
+                self.set_reading(true);
+            }
+            View::Eos(_) => {
+                self.set_reading(false);
                 self.attach();
-                let left = lock(&self.state).left.take();
-                let _ = left.map(|left| self.src.push(left));
+                self.hand_on_rest();
                 self.explain_end();
             }
             _ => {}
         }
         self.src.push_event(event)
     }
-}
 
-/// One buffer of both, with the arrival time of the second.
-fn join(left: &gst::Buffer, next: &gst::Buffer) -> Result<gst::Buffer, gst::FlowError> {
-    let mut bytes = Vec::with_capacity(left.size() + next.size());
-    for part in [left, next] {
-        bytes.extend_from_slice(&part.map_readable().map_err(|_| gst::FlowError::Error)?);
+    fn src_event(&self, event: gst::Event) -> bool {
+        let seek = if let gst::EventView::Seek(seek) = event.view() { self.seek_in_source(seek) } else { None };
+        self.sink.push_event(seek.unwrap_or(event))
     }
-    let mut joined = gst::Buffer::from_mut_slice(bytes);
-    let buffer = joined.make_mut();
-    buffer.set_flags(left.flags() & gst::BufferFlags::DISCONT);
-    buffer.set_offset(left.offset());
-    buffer.set_pts(next.pts().or(left.pts()));
-    buffer.set_dts(next.dts().or(left.dts()));
-    Ok(joined)
-}
-
-fn split_off(buffer: &mut gst::Buffer, at: usize) -> Result<gst::Buffer, gst::FlowError> {
-    let mut rest = buffer.copy_region(gst::BufferCopyFlags::MEMORY, at..).map_err(|_| gst::FlowError::Error)?;
-    let tail = rest.make_mut();
-    tail.set_pts(buffer.pts());
-    tail.set_dts(buffer.dts());
-    tail.set_offset(buffer.offset().saturating_add(at as u64));
-    buffer.make_mut().set_size(at);
-    Ok(rest)
 }
 
 #[glib::object_subclass]
@@ -297,9 +336,9 @@ impl ObjectSubclass for TsAudioTap {
                     parent,
                     || Err(gst::FlowError::Error),
                     |tap| {
-                        tap.reading.store(false, Ordering::Relaxed);
+                        tap.set_reading(false);
                         let flow = tap.chain(buffer);
-                        tap.reading.store(true, Ordering::Relaxed);
+                        tap.set_reading(true);
                         flow
                     },
                 )
@@ -312,6 +351,9 @@ impl ObjectSubclass for TsAudioTap {
             .getrange_function(|_, parent, offset, _, size| {
                 let range = |tap: &Self| tap.range(offset, size).map(gst::PadGetRangeSuccess::NewBuffer);
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), range)
+            })
+            .event_function(|_, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |tap| tap.src_event(event))
             })
             .activatemode_function(|_, parent, mode, active| {
                 let follow = |tap: &Self| mode != gst::PadMode::Pull || tap.sink.activate_mode(mode, active).is_ok();
@@ -334,9 +376,9 @@ impl ObjectSubclass for TsAudioTap {
         Self {
             sink: sink.build(),
             src: src.build(),
-            relabel: AtomicBool::new(false),
+            settings: Mutex::default(),
             reading: AtomicBool::new(true),
-            state: Mutex::new(State::new(false)),
+            state: Mutex::new(State::new(Settings::default())),
             demuxer: Mutex::default(),
         }
     }
@@ -375,7 +417,8 @@ impl ElementImpl for TsAudioTap {
         // The demuxer starts to pull before this element goes to PAUSED, so the reset cannot wait for that.
         let success = self.parent_change_state(transition)?;
         if matches!(transition, gst::StateChange::NullToReady | gst::StateChange::PausedToReady) {
-            *lock(&self.state) = State::new(self.relabel.load(Ordering::Relaxed));
+            *lock(&self.state) = State::new(*lock(&self.settings));
+            self.set_reading(true);
             if let Some((demuxer, handlers)) = lock(&self.demuxer).take() {
                 handlers.into_iter().for_each(|handler| demuxer.disconnect(handler));
             }

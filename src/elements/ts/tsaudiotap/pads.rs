@@ -1,14 +1,19 @@
-//! What the tap adds to the audio pads of its `tsdemux`: the PMT, timestamps where there is no PCR,
-//! and word that a stream is idle.
+//! What the tap adds to the audio pads of its `tsdemux`: the PMT, a segment that
+//! starts in time, and word that a stream is idle.
+
+use std::collections::BTreeMap;
 
 use gst::ClockTime;
 use gst::prelude::*;
 
+use super::CAT;
+use super::audio_pid::AudioPid;
 use super::rewriter::Rewriter;
+use super::survey::Opening;
 use crate::meta::events::heartbeat;
 use crate::meta::signalling::Signalling;
 use crate::support::plumbing::DemuxPad;
-use crate::syntax::pes::{TICKS_PER_SECOND, ticks_between};
+use crate::syntax::pes::TICKS_PER_SECOND;
 use crate::syntax::ts::Pid;
 
 /// A stream counts as idle up to this long before the newest audio of the others. The distance
@@ -17,10 +22,6 @@ const MIN_LAG: ClockTime = ClockTime::from_mseconds(450);
 const MAX_LAG: ClockTime = ClockTime::from_mseconds(1500);
 const LAG_MARGIN: ClockTime = ClockTime::from_mseconds(150);
 const HEARTBEAT: ClockTime = ClockTime::from_mseconds(40);
-/// Room for a stream that starts before the first one seen, when there is no PCR.
-const HEAD_ROOM: u64 = TICKS_PER_SECOND / 2;
-/// Several seconds of audio, which gives a descrambler time to start.
-const SCRAMBLED_PACKETS: usize = 500;
 
 #[derive(Debug)]
 struct AudioPad {
@@ -28,12 +29,26 @@ struct AudioPad {
     stream: DemuxPad,
     announced: Option<Signalling>,
     has_data: bool,
-    has_timestamps: bool,
     /// The time of its last buffer or heartbeat.
     reached: Option<ClockTime>,
     lag: ClockTime,
     /// Its last buffer was far ahead of all others.
     leapt: bool,
+}
+
+impl AudioPad {
+    /// The gap event that is due once another stream has reached `time`.
+    fn heartbeat(&mut self, time: ClockTime) -> Option<Extra> {
+        let idle_until = time.checked_sub(self.lag)?;
+        let due = self.reached.is_none_or(|reached| reached.saturating_add(HEARTBEAT) <= idle_until);
+        let segment = due.then(|| self.pad.sticky_event::<gst::event::Segment>(0))??;
+        if idle_until < segment.segment().downcast_ref::<ClockTime>()?.start()? {
+            return None;
+        }
+        gst::trace!(CAT, obj = self.pad, "idle until {idle_until}");
+        self.reached = Some(idle_until);
+        Some(Extra::Event(self.pad.clone(), heartbeat::new(idle_until)))
+    }
 }
 
 /// Something to push once the lock has been released.
@@ -55,25 +70,46 @@ impl Extra {
 #[derive(Debug, Default)]
 pub struct AudioPads {
     pads: Vec<AudioPad>,
-    /// The last PTS, and its distance in ticks from time zero.
-    clock: Option<(u64, i64)>,
+    /// How late the look-ahead found each stream to be multiplexed, in ticks.
+    lateness: BTreeMap<Pid, i64>,
+    pub has_had_pictures: bool,
+    /// The timestamp of the earliest stream, if the look-ahead has found it.
+    earliest: Option<ClockTime>,
+    first_segment: Option<gst::Segment>,
 }
 
 impl AudioPads {
+    pub fn expect(&mut self, opening: &Opening) {
+        self.lateness = opening.lateness.clone();
+        // One tick earlier, since time zero may be a fraction of one after the origin.
+        let ticks = opening.origin.map(|origin| origin.lead.unsigned_abs().saturating_sub(1));
+        self.earliest = ticks.and_then(|ticks| ClockTime::SECOND.mul_div_floor(ticks, TICKS_PER_SECOND));
+    }
+
+    /// `tsdemux` starts its first segment with the streams that it has seen by its first buffer.
+    /// Audio that is multiplexed behind that picture, but due before it, would be clipped.
+    pub fn start_in_time(&mut self, event: &gst::event::Segment) -> Option<gst::Event> {
+        let is_first = self.first_segment.get_or_insert_with(|| event.segment().clone()) == event.segment();
+        let mut segment = event.segment().downcast_ref::<ClockTime>()?.clone();
+        let (start, earliest) = (segment.start()?, self.earliest.filter(|_| is_first)?);
+        if start <= earliest + ClockTime::MSECOND {
+            return None;
+        }
+        gst::debug!(CAT, "the first segment starts at {earliest}, not at {start}");
+        segment.set_start(earliest);
+        segment.set_time(earliest);
+        segment.set_position(earliest);
+        Some(gst::event::Segment::builder(&segment).seqnum(event.seqnum()).build())
+    }
+
     pub fn add(&mut self, pad: &gst::Pad, stream: DemuxPad) {
         let before = self.pads.iter().find(|other| other.stream.pid == stream.pid);
-        let (lag, reached) = before.map_or((MIN_LAG, None), |before| (before.lag, before.reached));
+        let ticks = self.lateness.get(&stream.pid).map_or(0, |ticks| ticks.unsigned_abs());
+        let lateness = ClockTime::from_mseconds(ticks * 1000 / TICKS_PER_SECOND);
+        let lag = if lateness < MAX_LAG { (lateness + LAG_MARGIN).clamp(MIN_LAG, MAX_LAG) } else { MIN_LAG };
+        let (lag, reached) = before.map_or((lag, None), |before| (before.lag, before.reached));
         let pad = pad.clone();
-        self.pads.push(AudioPad {
-            pad,
-            stream,
-            announced: None,
-            has_data: false,
-            has_timestamps: false,
-            reached,
-            lag,
-            leapt: false,
-        });
+        self.pads.push(AudioPad { pad, stream, announced: None, has_data: false, reached, lag, leapt: false });
     }
 
     pub fn remove(&mut self, pad: &gst::Pad) {
@@ -82,6 +118,7 @@ impl AudioPads {
 
     pub fn flush(&mut self) {
         self.pads.iter_mut().for_each(|pad| pad.reached = None);
+        self.earliest = None;
     }
 
     /// The tables for each pad that lacks them; with `changes`, also for those that have old ones.
@@ -99,18 +136,12 @@ impl AudioPads {
         let mut extras = self.announce(rewriter, false);
         let Some(index) = self.pads.iter().position(|other| other.pad == *pad) else { return extras };
         let this = &mut self.pads[index];
-        this.has_timestamps |= buffer.pts().is_some();
         let first = !std::mem::replace(&mut this.has_data, true);
-        if let Some(audio) = rewriter.audio.get_mut(&this.stream.pid) {
-            let orphan = if first { audio.take_orphan() } else { Vec::new() };
-            if !orphan.is_empty() {
-                extras.push(Extra::Buffer(pad.clone(), gst::Buffer::from_mut_slice(orphan)));
-                buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT);
-            }
-            if let Some(pts) = (!this.has_timestamps).then(|| audio.take_pts(buffer.size())).flatten() {
-                let time = self.time_without_pcr(pts);
-                buffer.make_mut().set_pts(time);
-            }
+        let audio = rewriter.audio.get_mut(&this.stream.pid).filter(|_| first);
+        if let Some(orphan) = audio.map(AudioPid::take_orphan).filter(|orphan| !orphan.is_empty()) {
+            gst::debug!(CAT, obj = pad, "{} bytes that the change of PMT cut off go first", orphan.len());
+            extras.push(Extra::Buffer(pad.clone(), gst::Buffer::from_mut_slice(orphan)));
+            buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT);
         }
         if let Some(time) = buffer.pts() {
             extras.extend(self.heartbeats(index, time));
@@ -118,11 +149,22 @@ impl AudioPads {
         extras
     }
 
-    /// From a file with no PCR, `tsdemux` gives no timestamps at all.
-    fn time_without_pcr(&mut self, pts: u64) -> Option<ClockTime> {
-        let ticks = self.clock.map_or(HEAD_ROOM as i64, |(last, ticks)| ticks + ticks_between(last, pts)).max(0);
-        self.clock = Some((pts, ticks));
-        ClockTime::SECOND.mul_div_round(ticks as u64, TICKS_PER_SECOND)
+    /// The same for the list that a PES packet of Opus becomes.
+    pub fn pass_list(&mut self, pad: &gst::Pad, list: &gst::BufferList, rewriter: &Rewriter) -> Vec<Extra> {
+        let mut extras = self.announce(rewriter, false);
+        let index = self.pads.iter().position(|other| other.pad == *pad);
+        if let Some((index, time)) = index.zip(list.get(0).and_then(|first| first.pts())) {
+            self.pads[index].has_data = true;
+            extras.extend(self.heartbeats(index, time));
+        }
+        extras
+    }
+
+    /// While audio is scrambled, the pictures tell the time for it.
+    pub fn pass_picture(&mut self, time: Option<ClockTime>, rewriter: &Rewriter) -> Vec<Extra> {
+        self.has_had_pictures = true;
+        let is_scrambled = |pad: &&mut AudioPad| rewriter.audio.get(&pad.stream.pid).is_some_and(|it| it.scrambled > 0);
+        self.pads.iter_mut().filter(is_scrambled).filter_map(|pad| pad.heartbeat(time?)).collect()
     }
 
     /// `tsdemux` reports an idle stream only every two seconds, which is more than a queue holds.
@@ -143,26 +185,7 @@ impl AudioPads {
         }
         let generation = self.pads[index].stream.generation;
         let others = self.pads.iter_mut().filter(|pad| pad.stream.generation == generation);
-        others
-            .filter_map(|other| {
-                let idle_until = time.checked_sub(other.lag)?;
-                let due = other.reached.is_none_or(|reached| reached.saturating_add(HEARTBEAT) <= idle_until);
-                let segment = due.then(|| other.pad.sticky_event::<gst::event::Segment>(0))??;
-                let start = segment.segment().downcast_ref::<ClockTime>()?.start()?;
-                (idle_until >= start).then(|| {
-                    other.reached = Some(idle_until);
-                    Extra::Event(other.pad.clone(), heartbeat::new(idle_until))
-                })
-            })
-            .collect()
-    }
-
-    /// An audio PID of the programme, if all that is sent on them is scrambled.
-    pub fn scrambled(&self, rewriter: &Rewriter, at_end: bool) -> Option<Pid> {
-        let streams = self.pads.iter().filter_map(|pad| Some((pad, rewriter.audio.get(&pad.stream.pid)?.scrambled)));
-        let (worst, count) = streams.clone().max_by_key(|&(_, count)| count)?;
-        let clear = streams.clone().any(|(pad, count)| pad.has_data && (count == 0 || at_end));
-        (!clear && count >= if at_end { 1 } else { SCRAMBLED_PACKETS }).then_some(worst.stream.pid)
+        others.filter_map(|other| other.heartbeat(time)).collect()
     }
 }
 

@@ -1,12 +1,9 @@
 //! Making `tsdemux` expose the audio streams that it does not know or cannot read.
 
-use crate::service::Codec;
-use crate::syntax::descriptors::{Descriptors, split};
-use crate::syntax::psi::{PMT_TABLE_ID, Pmt};
+use super::carriage::Carriage;
+use crate::syntax::descriptors::split;
+use crate::syntax::psi::{PMT_TABLE_ID, Pmt, PmtStream};
 use crate::syntax::ts::{PACKET_LEN, Packet};
-
-/// DTS, which `tsdemux` passes on without looking inside.
-const OPAQUE_AUDIO: u8 = 0x8A;
 
 /// Swaps one PMT section for another of the same length, packet by packet.
 #[derive(Debug)]
@@ -18,13 +15,11 @@ pub struct Relabel {
 }
 
 impl Relabel {
-    pub fn for_pmt(pmt: &Pmt) -> Option<Self> {
+    pub fn for_pmt(pmt: &Pmt, carriage: impl Fn(&PmtStream) -> Option<Carriage>) -> Option<Self> {
         let mut wanted = pmt.clone();
         for stream in &mut wanted.streams {
-            let codec =
-                Codec::signalled(stream.stream_type, &Descriptors::read(stream.stream_type, &stream.descriptors));
-            if matches!(codec, Some(Codec::MpegH | Codec::DtsUhd)) {
-                stream.stream_type = OPAQUE_AUDIO;
+            if let Some(carriage) = carriage(stream) {
+                stream.stream_type = carriage.stream_type;
             }
             // A/53 Part 6 Table 8.5 prints too great a length, for which tsdemux rejects the whole PMT.
             if let Some(len) = split(&stream.descriptors).last().map(|(_, body)| body.len())
