@@ -7,5 +7,6 @@ mod environment;
 mod headend;
 mod mix;
 mod players;
+mod recordings;
 mod tools;
 mod ts;
