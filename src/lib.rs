@@ -6,6 +6,7 @@
 #![deny(missing_docs, unsafe_code)]
 
 mod conformance;
+mod convert;
 mod dsp;
 mod elements;
 mod engine;

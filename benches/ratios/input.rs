@@ -5,7 +5,7 @@ use crate::common::mixing::{DESCRIPTION_PID, MAIN_PID, scte_associated, scte_mai
 use crate::common::ts::{Mux, Stream, control};
 
 /// Eight seconds of tones in noise, repeated.
-fn repeated(codec: Codec, channels: usize, bit_rate: &str, seconds: f64) -> Coded {
+pub fn repeated(codec: Codec, channels: usize, bit_rate: &str, seconds: f64) -> Coded {
     let channel = |index: usize| format!("0.1*sin(2*PI*{}*t)+0.03*(random({index})-0.5)", 220 * (index + 1));
     let mut coded =
         encode(codec, &(0..channels).map(channel).collect::<Vec<_>>().join("|"), 48_000, 8.0, &["-b:a", bit_rate]);

@@ -1,10 +1,12 @@
 //! Makes its input, runs the plugin and its peers in turn, and prints the ratios of their CPU times.
 //!
-//! Arguments choose among the parts: `mix`, `raw`, `parsers`, `demuxer`, `kernel`, `memory` and `channels`.
+//! Arguments choose among the parts: `mix`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
+//! `memory` and `channels`.
 
 #[allow(dead_code, unused_imports, unused_macros, reason = "only the stream writers are needed here")]
 #[path = "../../tests/common/mod.rs"]
 mod common;
+mod conversion;
 mod input;
 #[allow(dead_code, unused_imports, reason = "only the sum is measured")]
 #[path = "../../src/dsp/kernel.rs"]
@@ -184,6 +186,7 @@ fn main() {
         ("mix", mix as fn()),
         ("raw", raw::compare),
         ("parsers", parsers),
+        ("conversion", conversion::compare),
         ("demuxer", demuxer),
         ("kernel", kernel),
         ("memory", memory),

@@ -9,6 +9,9 @@
 #[path = "../../src/conformance/mod.rs"]
 mod conformance;
 #[allow(unused)]
+#[path = "../../src/convert/mod.rs"]
+mod convert;
+#[allow(unused)]
 #[path = "../../src/dsp/mod.rs"]
 mod dsp;
 #[allow(unused)]
@@ -20,6 +23,7 @@ mod syntax;
 
 mod aac;
 mod checker;
+mod conversion;
 mod dolby;
 mod input;
 mod seeds;
@@ -28,6 +32,7 @@ mod transport;
 
 pub use aac::{adts, loas};
 pub use checker::checker;
+pub use conversion::conversion;
 pub use dolby::dolby;
 pub use seeds::seeds;
 pub use services::{descriptors, manifest};

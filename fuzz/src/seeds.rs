@@ -23,6 +23,8 @@ pub fn seeds(file: &[u8]) -> Vec<Seed> {
     if all.is_empty() {
         all = from_elementary(file);
     }
+    let dolby: Vec<_> = all.iter().filter(|(target, _)| *target == "dolby").cloned().collect();
+    all.extend(dolby.into_iter().map(|(_, body)| ("conversion", body)));
     // Each variant, and one with its CRCs as they are and a second pass in chunks.
     let with_options = |(target, body): Seed| [0, 2, 4, 6, 0xC1].map(|it| (target, [&[it], &body[..]].concat()));
     all.into_iter().flat_map(with_options).collect()

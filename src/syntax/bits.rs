@@ -151,6 +151,35 @@ impl BitWriter {
         }
     }
 
+    /// Appends many fields, faster than [`Self::write`]. Each is a width of up to 16 bits and a value
+    /// that fits it.
+    pub fn write_all(&mut self, fields: &[(u16, u16)]) {
+        let mut held = (8 - self.free) % 8;
+        let mut word = if held > 0 { self.data.pop().map_or(0, u64::from) >> self.free } else { 0 };
+        let mut at = self.data.len();
+        self.data.resize(at + 2 * fields.len() + 9, 0);
+        // An empty chunk at the end stores the bits that were held, even if there are no fields.
+        for chunk in fields.chunks(3).chain([&[][..]]) {
+            for &(bits, value) in chunk {
+                word = word << bits | u64::from(value);
+                held += u32::from(bits);
+            }
+            self.data[at..at + 8].copy_from_slice(&(word << 1 << (63 - held)).to_be_bytes());
+            at += held as usize / 8;
+            held %= 8;
+        }
+        self.data.truncate(at + usize::from(held > 0));
+        self.free = (8 - held) % 8;
+    }
+
+    /// A one-bit flag and, if there is a value, the field that it announces.
+    pub fn optional(&mut self, bits: u32, value: Option<impl Into<u64>>) {
+        self.write(1, value.is_some());
+        if let Some(value) = value {
+            self.write(bits, value);
+        }
+    }
+
     pub fn bytes(&mut self, bytes: &[u8]) {
         if self.free == 0 {
             self.data.extend_from_slice(bytes);

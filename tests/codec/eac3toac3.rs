@@ -3,10 +3,12 @@
 use gst::prelude::*;
 use gstbroadcastaudio::meta::{BufferMeta, Eac3Metadata};
 
+use super::eac3toac3_quality::{convert, decode};
+use super::eac3toac3_streams::{Coupling, Tools};
 use crate::common::audio::assert_gain;
 use crate::common::eac3::{Fields, Synthetic, as_substream, crc, interleave, seven_one, with_fields};
 use crate::common::ffmpeg::{AMPLITUDE, Codec, Coded, DESCRIPTION_TONE, MAIN_TONES, tones};
-use crate::common::run::{OUT, Output, Run, filesrc, play};
+use crate::common::run::{OUT, Output, Run, failure, filesrc, play};
 use crate::common::ts::{Mux, Stream};
 use crate::common::{TempFile, sample};
 
@@ -33,9 +35,7 @@ fn the_core_of_substream_0_comes_out_as_ac3_and_in_step_to_the_sample() {
     let after = through(&stream, "eac3toac3 ! ac3parse ! avdec_ac3").pcm();
     assert_eq!((&after.positions, after.frames()), (&before.positions, before.frames()));
     for (before, after) in before.channels.iter().zip(&after.channels) {
-        // One sample's shift of the lowest full-range tone would differ by 0.005.
-        let error = (1536..46_000).map(|at| (before[at] - after[at]).abs()).fold(0.0, f32::max);
-        assert!(error < 0.002, "the samples differ by {error}");
+        assert!(before == after, "the samples differ");
     }
 }
 
@@ -50,7 +50,7 @@ fn the_output_is_what_an_spdif_sink_takes() {
 }
 
 #[test]
-fn dialnorm_service_type_and_downmix_levels_follow_the_source_frame_by_frame() {
+fn dialnorm_compr_service_type_and_downmix_levels_follow_the_source_frame_by_frame() {
     let first = Fields {
         dialnorm: Some(24),
         bsmod: Some(2),
@@ -67,7 +67,8 @@ fn dialnorm_service_type_and_downmix_levels_follow_the_source_frame_by_frame() {
         let found = [m.dialnorm, m.bsmod, m.cmixlev, m.surmixlev, m.dmixmod];
         let levels = [m.ltrtcmixlev, m.ltrtsurmixlev, m.lorocmixlev, m.lorosurmixlev];
         let expected = if index < 16 { ([24, 2, 2, 2, 1], [2, 5, 6, 7]) } else { ([18, 0, 0, 0, 0], [4; 4]) };
-        assert_eq!((found, levels, m.compr), (expected.0.map(Some), expected.1.map(Some), None), "frame {index}");
+        let compr = (index < 16).then_some(0xE0);
+        assert_eq!((found, levels, m.compr), (expected.0.map(Some), expected.1.map(Some), compr), "frame {index}");
     }
     for frame in output.bytes().chunks(2560) {
         assert_eq!((crc(&frame[2..1600]), crc(&frame[2..])), (0, 0));
@@ -138,4 +139,180 @@ fn a_stream_that_begins_after_heartbeats_is_converted() {
     let first = harness.try_pull().unwrap();
     assert_eq!((first.pts(), harness.buffers_received()), (Some(PERIOD * 100), 32));
     assert_eq!(Eac3Metadata::from_buffer(&first).unwrap().acmod, Some(7));
+}
+
+const BLOCK: gst::ClockTime = gst::ClockTime::from_nseconds(256_000_000_000 / 48_000);
+
+/// Pushes single blocks with their times, counted from 1 s, and DISCONT after each hole.
+fn push_blocks(harness: &mut gst_check::Harness, source: &Coded, indices: impl IntoIterator<Item = usize>) {
+    let mut next = None;
+    for index in indices {
+        let mut buffer = gst::Buffer::from_slice(source.frames[index].clone());
+        buffer.make_mut().set_pts(gst::ClockTime::SECOND + BLOCK * index as u64);
+        if next.replace(index + 1) != Some(index) {
+            buffer.make_mut().set_flags(gst::BufferFlags::DISCONT);
+        }
+        harness.push(buffer).unwrap();
+    }
+}
+
+fn harness() -> gst_check::Harness {
+    crate::common::init();
+    let mut harness = gst_check::Harness::new("eac3toac3");
+    harness.set_src_caps_str("audio/x-eac3");
+    harness
+}
+
+/// Ends the stream, and returns the block at which each frame begins, with all the bytes.
+fn finish(mut harness: gst_check::Harness) -> (Vec<i64>, Vec<u8>) {
+    harness.push_event(gst::event::Eos::new());
+    let buffers: Vec<_> = std::iter::from_fn(|| harness.try_pull()).collect();
+    let block =
+        |buffer: &gst::Buffer| ((buffer.pts().unwrap().seconds_f64() - 1.0) / BLOCK.seconds_f64()).round() as i64;
+    (buffers.iter().map(block).collect(), buffers.iter().flat_map(|it| it.map_readable().unwrap().to_vec()).collect())
+}
+
+/// The stretches of 256 stereo samples in which two streams decode differently. Each block sounds in two.
+fn differing_blocks(one: &[u8], other: &[u8]) -> Vec<usize> {
+    let [[one], [other]] = [one, other].map(|stream| decode(stream, [&[]]));
+    assert_eq!(one.len(), other.len());
+    let pairs = one.chunks(512).zip(other.chunks(512)).enumerate();
+    pairs.filter(|(_, (one, other))| one != other).map(|(index, _)| index).collect()
+}
+
+#[test]
+fn a_damaged_frame_is_reported_and_costs_no_other() {
+    let mut source = Tools { spx: Some(8), aht: Some(3), ..Tools::default() }.frames(8);
+    let whole = through(&source, "eac3toac3");
+    let only_warning = |output: &Output| <[String; 1]>::try_from(output.warnings()).unwrap().concat();
+
+    source.frames[3][30..60].fill(0xFF);
+    let output = through(&source, "eac3toac3");
+    assert!(only_warning(&output).contains("CRC"));
+    assert_eq!(times(&output), [&times(&whole)[..3], &times(&whole)[4..]].concat());
+    assert!(output.bytes() == [&whole.bytes()[..3 * 2560], &whole.bytes()[4 * 2560..]].concat());
+
+    // With a right CRC it gets as far as the block reader.
+    let (frame, crc2) = source.frames[3].split_last_chunk_mut().unwrap();
+    *crc2 = crc(&frame[2..]).to_be_bytes();
+    let output = through(&source, "eac3toac3");
+    assert!(only_warning(&output).contains("cannot be converted"));
+    assert_eq!(times(&output), times(&whole));
+    assert_eq!(differing_blocks(&whole.bytes(), &output.bytes()), (18..25).collect::<Vec<_>>());
+    let [samples] = decode(&output.bytes(), [&[]]);
+    assert!(samples[19 * 512..24 * 512].iter().all(|&sample| sample == 0.0));
+}
+
+#[test]
+fn a_short_frame_with_a_wrong_crc_costs_only_its_own_blocks() {
+    let whole = Tools { blocks: 2, ..Tools::default() }.frames(12);
+    let mut damaged = whole.clone();
+    damaged.frames[4][100] ^= 1;
+    assert_eq!(differing_blocks(&whole.frames.concat(), &through(&damaged, "eac3toac3").bytes()), [8, 9, 10]);
+}
+
+#[test]
+fn lost_short_frames_cost_only_their_own_blocks() {
+    let source = Tools { blocks: 1, ..Tools::default() }.frames(36);
+    let mut harness = harness();
+    // A hole inside a set, and one from the end of a set into the next.
+    push_blocks(&mut harness, &source, (0..36).filter(|index| ![8, 22, 23, 24, 25].contains(index)));
+    let (starts, bytes) = finish(harness);
+    assert_eq!(starts, [0, 6, 12, 18, 24, 30]);
+    assert_eq!(differing_blocks(&source.frames.concat(), &bytes), [8, 9, 22, 23, 24, 25, 26]);
+}
+
+#[test]
+fn a_stream_joined_inside_a_set_is_aligned_to_convsync_if_there_is_time_before_it() {
+    let source = Tools { blocks: 1, sync_after: 2, ..Tools::default() }.frames(14);
+    let mut harness = harness();
+    push_blocks(&mut harness, &source, 0..14);
+    assert_eq!(finish(harness).0, [-4, 2, 8]);
+    // A file begins at zero, and its sound must not shift.
+    assert_eq!(times(&through(&source, "eac3toac3")), [0, 32_000, 64_000]);
+}
+
+#[test]
+fn a_gap_completes_the_frame_that_was_begun_and_goes_on_after_it() {
+    let mut harness = harness();
+    push_blocks(&mut harness, &Tools { blocks: 1, ..Tools::default() }.frames(8), 0..8);
+    let start = gst::ClockTime::SECOND + BLOCK * 8;
+    assert!(harness.push_event(gst::event::Gap::builder(start).duration(gst::ClockTime::SECOND).build()));
+    assert_eq!(harness.buffers_received(), 2);
+    let gaps = std::iter::from_fn(|| harness.try_pull_event()).filter_map(|event| match event.view() {
+        gst::EventView::Gap(gap) => Some((gap.get().0.mseconds(), (gap.get().0 + gap.get().1?).mseconds())),
+        _ => None,
+    });
+    assert_eq!(gaps.collect::<Vec<_>>(), [(1063, 2042)]);
+}
+
+#[test]
+fn a_frame_comes_out_with_its_last_block_and_the_latency_says_so() {
+    for blocks in [1, 3, 6] {
+        let (source, mut harness) = (Tools { blocks, ..Tools::default() }.frames(24 / blocks), harness());
+        for (index, frame) in source.frames.into_iter().enumerate() {
+            let mut buffer = gst::Buffer::from_slice(frame);
+            buffer.make_mut().set_pts(BLOCK * (index * blocks) as u64);
+            harness.push(buffer).unwrap();
+            // Only the second frame shows that the first has no further substreams.
+            let sent = (index + 1) * blocks;
+            assert!(
+                sent < 12 || harness.buffers_received() as usize == sent / 6,
+                "{sent} blocks in frames of {blocks}"
+            );
+        }
+        assert_eq!(
+            harness.query_latency().unwrap().useconds(),
+            (BLOCK * (6 - blocks as u64) + gst::ClockTime::from_nseconds(9)).useconds()
+        );
+    }
+}
+
+#[test]
+fn dual_mono_stays_dual_mono_with_both_loudnesses() {
+    let source = Tools { acmod: 0, aht: Some(0), ..Tools::default() }.frames(3);
+    let fields = |element| {
+        let all = metadata(&through(&source, element));
+        all.iter().map(|meta| [meta.acmod, meta.dialnorm, meta.dialnorm2, meta.compr, meta.compr2]).collect::<Vec<_>>()
+    };
+    assert_eq!(fields("eac3toac3"), fields("eac3serviceparse"));
+    assert_eq!(fields("eac3toac3")[0][..3], [0, 20, 27].map(Some));
+}
+
+#[test]
+fn at_44_1_khz_the_frames_add_up_to_the_bit_rate() {
+    let source = crate::common::ffmpeg::encode(Codec::Eac3, "0.1*sin(3000*t)", 44_100, 2.0, &[]);
+    let exact = source.frames.len() as f64 * 1536.0 / 44_100.0 * 448_000.0 / 8.0;
+    let len = convert(&source.frames.concat(), "bitrate=450000").len();
+    assert!((len as f64 - exact).abs() < 2.0, "{len} bytes, not {exact}");
+}
+
+#[test]
+fn what_cannot_be_converted_is_named_and_is_fatal_only_if_there_is_nothing_else() {
+    let enhanced = Tools { coupling: Coupling::Enhanced, ..Tools::default() };
+    for (tools, cause) in
+        [(enhanced, "enhanced coupling"), (Tools { half_rate: true, ..Tools::default() }, "rate 24000")]
+    {
+        for frames in [3, 70] {
+            let file = TempFile::with("ec3", &tools.frames(frames).frames.concat());
+            let error = failure(&format!("{} ! eac3toac3 ! {OUT}", filesrc(&file)));
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+    let mut mixed = Tools::default().frames(6);
+    mixed.frames[2] = enhanced.frames(1).frames.remove(0);
+    let output = through(&mixed, "eac3toac3");
+    assert_eq!(output.samples.len(), 6);
+    assert!(output.warnings()[0].contains("enhanced coupling"));
+}
+
+#[test]
+fn the_tags_describe_the_output_and_no_decoder_is_inside() {
+    let file = TempFile::with("ec3", &tones(Codec::Eac3, &MAIN_TONES, 1.0).frames.concat());
+    let run = Run::new(&format!("{} ! eac3toac3 name=convert ! {OUT}", filesrc(&file)));
+    let tags = run.finish().unwrap().tags().pop().unwrap();
+    assert_eq!(tags.get::<gst::tags::AudioCodec>().unwrap().get(), "AC-3 (ATSC A/52)");
+    assert_eq!(tags.get::<gst::tags::Bitrate>().unwrap().get(), 640_000);
+    let children = run.element("convert").downcast::<gst::Bin>().unwrap().children();
+    assert!(children.iter().all(|child| child.type_().name().starts_with("GstEac3")));
 }

@@ -38,26 +38,26 @@ pub struct Fields {
 
 /// One entry for each bit.
 #[derive(Default)]
-struct Bits(Vec<bool>);
+pub struct Bits(pub Vec<bool>);
 
 impl Bits {
-    fn of(bytes: &[u8]) -> Self {
+    pub fn of(bytes: &[u8]) -> Self {
         let mut bits = Self::default();
         bytes.iter().for_each(|&byte| bits.put(8, byte));
         bits
     }
 
-    fn put(&mut self, count: usize, value: impl Into<u32>) {
+    pub fn put(&mut self, count: usize, value: impl Into<u32>) {
         let value = value.into();
         assert!(value >> count == 0, "{value} needs more than {count} bits");
         self.0.extend((0..count).rev().map(|bit| value >> bit & 1 == 1));
     }
 
-    fn zeros(&mut self, count: usize) {
+    pub fn zeros(&mut self, count: usize) {
         self.0.resize(self.0.len() + count, false);
     }
 
-    fn flagged(&mut self, count: usize, value: Option<impl Into<u32>>) {
+    pub fn flagged(&mut self, count: usize, value: Option<impl Into<u32>>) {
         self.put(1, value.is_some());
         if let Some(value) = value {
             self.put(count, value);
@@ -65,7 +65,7 @@ impl Bits {
     }
 
     /// Pads an E-AC-3 frame to `len` bytes and fills in frmsiz and the CRC.
-    fn into_frame(mut self, len: usize) -> Vec<u8> {
+    pub fn into_frame(mut self, len: usize) -> Vec<u8> {
         assert!(self.0.len() + 18 <= 8 * len && len <= 4096, "{} bits do not make a frame of {len}", self.0.len());
         self.0.resize(8 * len, false);
         let mut frame: Vec<u8> =

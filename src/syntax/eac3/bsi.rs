@@ -34,10 +34,28 @@ pub struct Bsi {
     pub mixdef: Option<u8>,
     pub mixdata2e: bool,
     pub sourcefscod: Option<u8>,
+    /// convsync or blkid: this frame begins a set of six blocks.
+    pub convsync: bool,
+    /// Read from E-AC-3 only.
+    pub information: Information,
+    /// Where bsi() ends, in bits from the start of the frame.
+    pub end: usize,
     /// Its `chanmap` is this frame's own.
     pub metadata: Eac3Metadata,
 }
 
+/// The informational metadata that no element acts on, but that a conversion hands on.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub struct Information {
+    pub copyrightb: bool,
+    pub origbs: bool,
+    pub dheadphonmod: u8,
+    pub dsurexmod: u8,
+    /// mixlevel, roomtyp and adconvtyp, and the same for the second channel of dual mono.
+    pub audprodi: [Option<u8>; 2],
+}
+
+/// By fscod.
 const RATES: [u32; 3] = [48_000, 44_100, 32_000];
 
 /// The chanmap bits of each acmod (Table E2.5). Dual mono takes left and right.
@@ -67,6 +85,7 @@ impl Bsi {
         if let Some(addbsil) = bits.optional::<usize>("addbsil", 6)? {
             bits.skip("addbsi", 8 * (addbsil + 1))?;
         }
+        bsi.end = bits.position();
         bsi.metadata.bsid = Some(bsid);
         bsi.metadata.acmod = Some(bsi.acmod);
         bsi.metadata.lfeon = Some(bsi.lfeon.into());
@@ -102,8 +121,13 @@ impl Bsi {
         self.nfchans() as u32 + u32::from(self.lfeon)
     }
 
+    /// The rate as AC-3 codes it. The reduced rates have no code.
+    pub fn fscod(&self) -> Result<usize> {
+        RATES.iter().position(|&rate| rate == self.rate).ok_or(Error::unsupported("the sample rate", self.rate))
+    }
+
     /// The full-range channels.
-    pub(super) fn nfchans(&self) -> usize {
+    pub fn nfchans(&self) -> usize {
         [2, 1, 2, 3, 3, 4, 4, 5][usize::from(self.acmod)]
     }
 
@@ -189,10 +213,13 @@ impl Bsi {
         if bits.flag("infomdate")? {
             self.read_informational(bits, fscod)?;
         }
-        if self.strmtyp == StreamType::Independent && self.blocks != 6 {
-            bits.skip("convsync", 1)?;
-        }
-        if self.strmtyp == StreamType::Converted && (self.blocks == 6 || bits.flag("blkid")?) {
+        self.convsync = match self.strmtyp {
+            _ if self.blocks == 6 => true,
+            StreamType::Independent => bits.flag("convsync")?,
+            StreamType::Converted => bits.flag("blkid")?,
+            StreamType::Dependent => false,
+        };
+        if self.strmtyp == StreamType::Converted && self.convsync {
             bits.skip("frmsizecod", 6)?;
         }
         Ok(())
@@ -200,17 +227,19 @@ impl Bsi {
 
     fn read_informational(&mut self, bits: &mut BitReader, fscod: u8) -> Result<()> {
         self.metadata.bsmod = Some(bits.read("bsmod", 3)?);
-        bits.skip("copyrightb and origbs", 2)?;
+        let information = &mut self.information;
+        information.copyrightb = bits.flag("copyrightb")?;
+        information.origbs = bits.flag("origbs")?;
         if self.acmod == 2 {
             self.metadata.dsurmod = Some(bits.read("dsurmod", 2)?);
-            bits.skip("dheadphonmod", 2)?;
+            information.dheadphonmod = bits.read("dheadphonmod", 2)?;
         }
         if self.acmod >= 6 {
-            bits.skip("dsurexmod", 2)?;
+            information.dsurexmod = bits.read("dsurexmod", 2)?;
         }
-        bits.optional::<u8>("mixlevel, roomtyp and adconvtyp", 8)?;
+        information.audprodi[0] = bits.optional("mixlevel, roomtyp and adconvtyp", 8)?;
         if self.acmod == 0 {
-            bits.optional::<u8>("mixlevel2, roomtyp2 and adconvtyp2", 8)?;
+            information.audprodi[1] = bits.optional("mixlevel2, roomtyp2 and adconvtyp2", 8)?;
         }
         self.sourcefscod = bits.read_if(fscod < 3, "sourcefscod", 1)?;
         Ok(())

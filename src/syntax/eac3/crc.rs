@@ -41,7 +41,7 @@ pub fn check_crc(frame: &[u8]) -> Result<()> {
     }
 }
 
-/// Renews the CRC of one whole E-AC-3 frame.
+/// Renews the CRC that closes one whole frame. In AC-3, crc1 has to be right first.
 pub(super) fn renew_crc2(frame: &mut [u8]) {
     let [_, _, protected @ .., high, low] = frame else { return };
     let mut crc2 = checksum(protected);
@@ -58,8 +58,23 @@ pub(super) fn renew_crc1(frame: &mut [u8]) {
     let end = 2 * (frame.len() / 4 + frame.len() / 16);
     let Some([high, low, protected @ ..]) = frame.get_mut(2..end) else { return };
     // It precedes its data, so the register is run backwards to it.
-    let step_back = |crc: u16, _| if crc & 1 == 1 { crc >> 1 ^ 0xC002 } else { crc >> 1 };
-    [*high, *low] = (0..8 * (end - 2)).fold(checksum(protected), step_back).to_be_bytes();
+    let (mut crc1, mut steps, mut stride) = (checksum(protected), 8 * (end - 2), ONE_STEP_BACK);
+    while steps > 0 {
+        if steps & 1 == 1 {
+            crc1 = product(crc1, stride);
+        }
+        stride = product(stride, stride);
+        steps >>= 1;
+    }
+    [*high, *low] = crc1.to_be_bytes();
+}
+
+/// The inverse of x, modulo the generator.
+const ONE_STEP_BACK: u16 = 0xC002;
+
+/// Of two polynomials, modulo the generator.
+fn product(left: u16, right: u16) -> u16 {
+    (0..16).rev().fold(0, |sum: u16, bit| sum << 1 ^ ((sum >> 15) * CRC_16_UMTS.poly) ^ ((right >> bit & 1) * left))
 }
 
 #[cfg(test)]

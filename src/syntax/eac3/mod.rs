@@ -1,5 +1,6 @@
 //! AC-3 and E-AC-3, ATSC A/52.
 
+pub mod audblk;
 mod audfrm;
 mod bsi;
 mod crc;
@@ -7,9 +8,11 @@ mod edit;
 mod metadata;
 mod mixing;
 mod period;
+mod syncframe;
 
 pub use bsi::{Bsi, StreamType};
 pub use crc::check_crc;
 pub use edit::{copy_metadata_to_ac3, renumber, set_chanmap};
 pub use metadata::Eac3Metadata;
 pub use period::{Frame, Period, Scan};
+pub use syncframe::{FrameSize, Syncframe};

@@ -2,25 +2,16 @@ use std::sync::{LazyLock, Mutex};
 
 use gst::{prelude::*, subclass::prelude::*};
 
-use super::advance::Advance;
+use super::MAX_BITRATE;
+use super::convert::Convert;
 use crate::elements::AUTHOR;
 use crate::elements::codec::eac3serviceparse::Eac3ServiceParse;
-use crate::meta::{BufferMeta, Eac3Metadata};
-use crate::syntax::eac3::copy_metadata_to_ac3;
-
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("eac3toac3", gst::DebugColorFlags::empty(), Some("E-AC-3 to AC-3 converter"))
-});
-
-/// AC-3's highest, which every receiver takes and which adds the least noise.
-const MAX_BITRATE: u32 = 640_000;
 
 pub struct Eac3ToAc3 {
     sink: gst::GhostPad,
     src: gst::GhostPad,
+    convert: Convert,
     bitrate: Mutex<u32>,
-    /// Or why the elements could not be put together.
-    encoder: std::sync::OnceLock<Result<gst::Element, glib::BoolError>>,
 }
 
 #[glib::object_subclass]
@@ -31,7 +22,7 @@ impl ObjectSubclass for Eac3ToAc3 {
 
     fn with_class(class: &Self::Class) -> Self {
         let pad = |name| gst::GhostPad::from_template(&class.pad_template(name).unwrap());
-        Self { sink: pad("sink"), src: pad("src"), bitrate: Mutex::new(MAX_BITRATE), encoder: Default::default() }
+        Self { sink: pad("sink"), src: pad("src"), convert: glib::Object::new(), bitrate: Mutex::new(MAX_BITRATE) }
     }
 }
 
@@ -41,7 +32,7 @@ impl ObjectImpl for Eac3ToAc3 {
             vec![
                 glib::ParamSpecUInt::builder("bitrate")
                     .nick("Bit rate")
-                    .blurb("Of the output, in bit/s; the encoder takes the nearest rate that AC-3 has")
+                    .blurb("Of the output, in bit/s; the nearest rate that AC-3 has is taken")
                     .minimum(32_000)
                     .maximum(MAX_BITRATE)
                     .default_value(MAX_BITRATE)
@@ -62,7 +53,7 @@ impl ObjectImpl for Eac3ToAc3 {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.encoder.get_or_init(|| self.assemble());
+        self.assemble().expect("the plugin's own elements link");
         self.obj().add_pad(&self.sink).unwrap();
         self.obj().add_pad(&self.src).unwrap();
     }
@@ -76,7 +67,7 @@ impl ElementImpl for Eac3ToAc3 {
             gst::subclass::ElementMetadata::new(
                 "E-AC-3 to AC-3 converter",
                 "Codec/Converter/Audio",
-                "Re-encodes the main service as AC-3 for S/PDIF, keeping its loudness, type and downmix levels",
+                "Converts the main service to AC-3 for S/PDIF without decoding it to PCM, keeping its metadata",
                 AUTHOR,
             )
         });
@@ -85,7 +76,7 @@ impl ElementImpl for Eac3ToAc3 {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
-            let sink: gst::Caps = ["audio/x-eac3", "audio/x-ac3"].map(gst::Structure::new_empty).into();
+            let sink = super::input_caps();
             let src = gst::Caps::builder("audio/x-ac3").field("framed", true).field("alignment", "frame").build();
             vec![
                 gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink).unwrap(),
@@ -96,20 +87,8 @@ impl ElementImpl for Eac3ToAc3 {
     }
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        match (transition, self.encoder.get()) {
-            (gst::StateChange::NullToReady, Some(Err(error))) => {
-                gst::element_imp_error!(
-                    self,
-                    gst::CoreError::MissingPlugin,
-                    ("eac3toac3 needs avdec_eac3, avenc_ac3 and audioconvert: install gst-libav and gst-plugins-base"),
-                    ["{error}"]
-                );
-                return Err(gst::StateChangeError);
-            }
-            (gst::StateChange::ReadyToPaused, Some(Ok(encoder))) => {
-                encoder.set_property("bitrate", *self.bitrate.lock().unwrap() as i32);
-            }
-            _ => {}
+        if transition == gst::StateChange::ReadyToPaused {
+            self.convert.start(*self.bitrate.lock().unwrap());
         }
         self.parent_change_state(transition)
     }
@@ -118,36 +97,15 @@ impl ElementImpl for Eac3ToAc3 {
 impl BinImpl for Eac3ToAc3 {}
 
 impl Eac3ToAc3 {
-    /// Fills the bin, and returns its encoder.
-    fn assemble(&self) -> Result<gst::Element, glib::BoolError> {
-        let make = gst::ElementFactory::make;
-        // Setting a level makes the encoder write the extended fields, for the real values to go in.
-        let encoder = make("avenc_ac3").property("loro-cmixlev", 0.5f32).property("loro-surmixlev", 0.5f32).build()?;
+    /// The first parser finds the frames of the main service. The last gives the output its caps, tags
+    /// and metas.
+    fn assemble(&self) -> Result<(), glib::BoolError> {
         let parser = || glib::Object::builder::<Eac3ServiceParse>().property("drop-dependent", true).build().upcast();
         let (first, last): (gst::Element, gst::Element) = (parser(), parser());
-        let (decoder, convert) = (make("avdec_eac3").build()?, make("audioconvert").build()?);
-        let chain = [&first, &decoder, &convert, &glib::Object::new::<Advance>().upcast(), &encoder, &last];
+        let chain = [&first, self.convert.upcast_ref(), &last];
         self.obj().add_many(chain)?;
         gst::Element::link_many(chain)?;
         self.sink.set_target(first.static_pad("sink").as_ref())?;
-        self.src.set_target(last.static_pad("src").as_ref())?;
-
-        let encoded = encoder.static_pad("src").ok_or_else(|| glib::bool_error!("the encoder has no source pad"))?;
-        // With fixed caps it would reopen with its old channel count at a change of layout, and fail.
-        encoded.unset_pad_flags(gst::PadFlags::FIXED_CAPS);
-        encoded.add_probe(gst::PadProbeType::BUFFER, |pad, info| {
-            if let Some(Err(error)) = info.buffer_mut().map(restore_metadata) {
-                gst::warning!(CAT, obj = pad, "the frame keeps the encoder's metadata: {error}");
-            }
-            gst::PadProbeReturn::Ok
-        });
-        Ok(encoder)
+        self.src.set_target(last.static_pad("src").as_ref())
     }
-}
-
-/// The encoder reads its properties only when it opens, while the metadata may change with any
-/// frame. The meta of the source frame has come through the decoder and the encoder.
-fn restore_metadata(buffer: &mut gst::Buffer) -> Result<(), Box<dyn std::error::Error>> {
-    let source = Eac3Metadata::from_buffer(buffer).ok_or("its meta is lost")?;
-    Ok(copy_metadata_to_ac3(&mut buffer.make_mut().map_writable()?, &source)?)
 }

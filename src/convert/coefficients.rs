@@ -1,0 +1,127 @@
+//! The transform coefficients of a block, as a decoder has them before its inverse transform.
+
+use std::f32::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
+
+use super::noise::Noise;
+use crate::syntax::Result;
+use crate::syntax::eac3::audblk::{
+    Block, CPL, Coupling, FULL_RANGE, Mantissas, Rematrixing, SLOTS, SourceBlock, Spectra, exponent_scale,
+    unpack_mantissas,
+};
+
+/// The peak of the dither in a mantissa without bits (A/52 7.3.4). Decoders may choose, and these are
+/// FFmpeg's.
+const DITHER: f32 = FRAC_1_SQRT_2;
+/// A half in each of the six mantissas of the adaptive hybrid transform, which add up in every block.
+const TRANSFORMED_DITHER: f32 = 0.5 * 2.449_489_7;
+
+pub struct Coefficients {
+    /// Coupled and rematrixed as the block says.
+    pub spectra: Box<Spectra>,
+    /// By slot, the bins that are to be coded.
+    pub bins: [Range<usize>; SLOTS],
+}
+
+impl Coefficients {
+    /// Bins that the source leaves to the decoder's dither get theirs here, or they would be holes
+    /// wherever the new frame has bits for them.
+    pub fn rebuild(source: &SourceBlock, noise: &mut Noise) -> Result<Self> {
+        let block = &source.block;
+        let (mut spectra, ahtinu) = match &source.mantissas {
+            Mantissas::Coded(bits) => (unpack_mantissas(bits.written(), block)?, [false; SLOTS]),
+            Mantissas::Decoded { spectra, ahtinu } => (spectra.clone(), *ahtinu),
+        };
+        for slot in (0..SLOTS).filter(|&slot| is_dithered(block, slot)) {
+            let channel = &block.channels[slot];
+            let peak = if ahtinu[slot] { TRANSFORMED_DITHER } else { DITHER };
+            for bin in channel.bins() {
+                let dither = peak * noise.uniform() * exponent_scale(channel.exponents.values()[bin]);
+                spectra[slot][bin] += f32::from(u8::from(channel.bap[bin] == 0)) * dither;
+            }
+        }
+        Ok(Self { spectra, bins: block.channels.each_ref().map(|channel| channel.bins()) })
+    }
+
+    /// Makes each channel stand alone, without coupling, rematrixing or spectral extension.
+    pub fn separate(&mut self, block: &mut Block, source: &SourceBlock, noise: &mut Noise) {
+        let end = self.stereo_end();
+        std::mem::take(&mut block.rematrixing).undo(&mut self.spectra, end);
+        if let Some(coupling) = block.coupling.take() {
+            coupling.decouple(&mut self.spectra);
+            let shared = &source.block.channels[CPL];
+            for slot in (0..FULL_RANGE).filter(|&slot| source.block.is_coupled(slot)) {
+                self.bins[slot].end = shared.bins().end;
+                if !block.channels[slot].dithflag {
+                    for bin in shared.bins().filter(|&bin| shared.bap[bin] == 0) {
+                        self.spectra[slot][bin] = 0.0;
+                    }
+                }
+            }
+            self.bins[CPL] = 0..0;
+            block.channels[CPL] = Default::default();
+        }
+        if let Some(extension) = &source.extension {
+            for slot in (0..FULL_RANGE).filter(|&slot| extension.chinspx[slot]) {
+                extension.synthesise(slot, &mut self.spectra[slot], || noise.unit());
+                self.bins[slot].end = extension.bins().end;
+            }
+        }
+    }
+
+    /// For a stereo pair: rematrixes the bands whose sum or difference is weaker than both
+    /// channels (A/52 7.5.1).
+    pub fn rematrix(&mut self, block: &mut Block) {
+        let [left, right, ..] = &*self.spectra;
+        for (bins, rematflg) in Rematrixing::bands(self.stereo_end()).zip(&mut block.rematrixing.0) {
+            let (mut on_left, mut on_right, mut common) = (0.0, 0.0, 0.0);
+            for (left, right) in left[bins.clone()].iter().zip(&right[bins]) {
+                on_left += left * left;
+                on_right += right * right;
+                common += left * right;
+            }
+            let weaker = (on_left + on_right - 2.0 * f32::abs(common)) / 2.0;
+            *rematflg = weaker < f32::min(on_left, on_right) / 2.0;
+        }
+        // Where the channels have transforms of different lengths, their bins are not alike.
+        if block.channels[0].blksw != block.channels[1].blksw {
+            block.rematrixing = Rematrixing::default();
+        }
+        let end = self.stereo_end();
+        block.rematrixing.apply(&mut self.spectra, end);
+    }
+
+    /// Codes the bins of `coupling` in the coupling channel, which it has made.
+    pub fn use_coupling(&mut self, block: &mut Block, coupling: &Coupling) {
+        block.coupling = Some(coupling.clone());
+        self.bins[CPL] = coupling.bins();
+        for slot in (0..FULL_RANGE).filter(|&slot| block.is_coupled(slot)) {
+            self.bins[slot].end = coupling.bins().start;
+        }
+    }
+
+    /// Moves the end of the channels that are not coupled.
+    pub fn set_bandwidth(&mut self, block: &Block, ends: &[usize]) {
+        let old_end = self.stereo_end();
+        for (slot, &end) in ends.iter().enumerate().filter(|&(slot, _)| !block.is_coupled(slot)) {
+            self.bins[slot].end = end;
+        }
+        // Rematrixing ends with the narrower channel.
+        let new_end = self.stereo_end();
+        if new_end != old_end {
+            block.rematrixing.undo(&mut self.spectra, old_end);
+            block.rematrixing.apply(&mut self.spectra, new_end);
+        }
+    }
+
+    fn stereo_end(&self) -> usize {
+        self.bins[0].end.min(self.bins[1].end)
+    }
+}
+
+fn is_dithered(block: &Block, slot: usize) -> bool {
+    match slot {
+        CPL => (0..FULL_RANGE).any(|slot| block.is_coupled(slot) && block.channels[slot].dithflag),
+        _ => block.channels[slot].dithflag,
+    }
+}

@@ -1,0 +1,225 @@
+//! Mantissas, A/52 7.3: their quantisers, and the groups in which the coarsest are sent.
+
+use std::ops::AddAssign;
+
+use super::{BINS, Block, Channel, SLOTS, Spectra, exponent_scale};
+use crate::syntax::Result;
+use crate::syntax::bits::{BitReader, BitWriter};
+
+#[derive(Debug, Clone, Copy)]
+struct Quantiser {
+    levels: u32,
+    /// How many mantissas share a field.
+    group: u8,
+    /// Of that field.
+    bits: u8,
+}
+
+/// From this bap on, a mantissa is a two's complement fraction. Below, the levels are symmetric.
+const FIRST_ASYMMETRIC: u8 = 6;
+
+const fn symmetric(levels: u32, group: u8, bits: u8) -> Quantiser {
+    Quantiser { levels, group, bits }
+}
+
+const fn asymmetric(bits: u8) -> Quantiser {
+    Quantiser { levels: 1 << bits, group: 1, bits }
+}
+
+/// By bap, Table 7.18.
+const QUANTISERS: [Quantiser; 16] = [
+    symmetric(1, 1, 0),
+    symmetric(3, 3, 5),
+    symmetric(5, 3, 7),
+    symmetric(7, 1, 3),
+    symmetric(11, 2, 7),
+    symmetric(15, 1, 4),
+    asymmetric(5),
+    asymmetric(6),
+    asymmetric(7),
+    asymmetric(8),
+    asymmetric(9),
+    asymmetric(10),
+    asymmetric(11),
+    asymmetric(12),
+    asymmetric(14),
+    asymmetric(16),
+];
+
+/// The baps whose mantissas come in groups.
+const GROUPED: [usize; 3] = [1, 2, 4];
+
+/// What some mantissas take. Groups run on from channel to channel, so a block's counts are added
+/// before they are rounded.
+///
+/// The low 16 bits are the bits of ungrouped mantissas, and each further 16 count one grouped bap.
+#[derive(Debug, Default, Clone, Copy)]
+pub struct MantissaCount(u64);
+
+impl MantissaCount {
+    const BY_BAP: [u64; 16] = {
+        let (mut counts, mut bap) = ([0; 16], 0);
+        while bap < 16 {
+            counts[bap] = QUANTISERS[bap].bits as u64;
+            bap += 1;
+        }
+        (counts[GROUPED[0]], counts[GROUPED[1]], counts[GROUPED[2]]) = (1 << 16, 1 << 32, 1 << 48);
+        counts
+    };
+
+    pub fn of(baps: &[u8]) -> Self {
+        Self(baps.iter().map(|bap| Self::BY_BAP[usize::from(bap & 15)]).sum())
+    }
+
+    pub fn bits(self) -> usize {
+        let field = |index: usize| usize::from((self.0 >> (16 * index)) as u16);
+        let grouped = GROUPED.iter().enumerate().map(|(index, &bap)| {
+            field(index + 1).div_ceil(QUANTISERS[bap].group.into()) * usize::from(QUANTISERS[bap].bits)
+        });
+        field(0) + grouped.sum::<usize>()
+    }
+}
+
+impl AddAssign for MantissaCount {
+    fn add_assign(&mut self, other: Self) {
+        self.0 += other.0;
+    }
+}
+
+/// For a symmetric bap and the value of a field, each mantissa in it, in steps from zero. The codes
+/// that the standard leaves unused give the highest level.
+static UNGROUPED: [[[i8; 3]; 128]; FIRST_ASYMMETRIC as usize] = {
+    let mut table = [[[0; 3]; 128]; FIRST_ASYMMETRIC as usize];
+    let mut at = 0;
+    while at < 128 * table.len() {
+        let (bap, code) = (at / 128, at % 128);
+        let Quantiser { levels, group, .. } = QUANTISERS[bap];
+        let highest = levels.pow(group as u32) - 1;
+        let (mut rest, mut place) = (if code as u32 > highest { highest } else { code as u32 }, group as usize);
+        while place > 0 {
+            place -= 1;
+            table[bap][code][place] = (rest % levels) as i8 - (levels / 2) as i8;
+            rest /= levels;
+        }
+        at += 1;
+    }
+    table
+};
+
+/// By bap.
+const LEVELS: [f32; 16] = {
+    let (mut levels, mut bap) = ([0.0; 16], 0);
+    while bap < 16 {
+        levels[bap] = QUANTISERS[bap].levels as f32;
+        bap += 1;
+    }
+    levels
+};
+
+/// Reads the mantissas of one block, channel by channel.
+#[derive(Default)]
+pub(super) struct Unpacker {
+    /// By bap, the last field that was read and the place of the next mantissa in it.
+    open: [(u8, u8); FIRST_ASYMMETRIC as usize],
+}
+
+impl Unpacker {
+    /// A bin without bits is zero.
+    pub fn read(&mut self, bits: &mut BitReader, channel: &Channel, spectrum: &mut [f32; BINS]) -> Result<()> {
+        for bin in channel.bins() {
+            let bap = channel.bap[bin] & 15;
+            let quantiser = QUANTISERS[usize::from(bap)];
+            let steps = if let Some((field, place)) = self.open.get_mut(usize::from(bap)) {
+                // Which mantissa opens a group cannot be predicted, so this is written without a branch.
+                let opens = u8::from(*place == 0);
+                *field = (*field * (1 - opens)) | bits.read::<u8>("chmant", (opens * quantiser.bits).into())?;
+                let steps = UNGROUPED[usize::from(bap)][usize::from(*field)][usize::from(*place)];
+                *place = (*place + 1) * u8::from(*place + 1 < quantiser.group);
+                i32::from(steps)
+            } else {
+                let unused = 32 - quantiser.bits;
+                (bits.read::<u32>("chmant", quantiser.bits.into())? << unused) as i32 >> unused
+            };
+            spectrum[bin] =
+                2.0 * steps as f32 / LEVELS[usize::from(bap)] * exponent_scale(channel.exponents.values()[bin]);
+        }
+        Ok(())
+    }
+}
+
+/// The coefficients of a block from its mantissas. A bin without bits is zero.
+pub fn unpack_mantissas(mut bits: BitReader, block: &Block) -> Result<Box<Spectra>> {
+    let (mut unpacker, mut spectra) = (Unpacker::default(), Box::new([[0.0; BINS]; SLOTS]));
+    for slot in block.mantissa_order() {
+        unpacker.read(&mut bits, &block.channels[slot], &mut spectra[slot])?;
+    }
+    Ok(spectra)
+}
+
+/// Quantises the coefficients of a block by its exponents and baps. What is out of range is clipped.
+pub fn pack_mantissas(block: &Block, spectra: &Spectra) -> BitWriter {
+    /// More than a block has, and a power of two so that a mask stands in for a bounds check.
+    const MOST: usize = 2048;
+    let mut fields = [(0, 0); MOST];
+    let mut count = 0;
+    // For each grouped bap, which of the fields have it.
+    let (mut members, mut member_counts) = ([[0u16; MOST]; GROUPED.len()], [0; GROUPED.len()]);
+    for slot in block.mantissa_order() {
+        let channel = &block.channels[slot];
+        let codes = quantise(channel, &spectra[slot]);
+        for (&bap, &code) in channel.bap[channel.bins()].iter().zip(&codes[channel.bins()]) {
+            fields[count % MOST] = (QUANTISERS[usize::from(bap & 15)].bits.into(), code);
+            for ((members, len), grouped) in members.iter_mut().zip(&mut member_counts).zip(GROUPED) {
+                // The bap cannot be predicted, so each list takes the field and only one keeps it.
+                members[*len % MOST] = count as u16;
+                *len += usize::from(usize::from(bap) == grouped);
+            }
+            count += 1;
+        }
+    }
+    join::<3>(&mut fields, &members[0][..member_counts[0]], GROUPED[0]);
+    join::<3>(&mut fields, &members[1][..member_counts[1]], GROUPED[1]);
+    join::<2>(&mut fields, &members[2][..member_counts[2]], GROUPED[2]);
+    let mut bits = BitWriter::default();
+    bits.write_all(&fields[..count]);
+    bits
+}
+
+/// Puts each `N` mantissas of a grouped bap into the field of the first, and leaves the others empty.
+fn join<const N: usize>(fields: &mut [(u16, u16)], members: &[u16], bap: usize) {
+    let Quantiser { levels, bits, .. } = QUANTISERS[bap];
+    for group in members.chunks(N) {
+        let mut joined = 0;
+        for place in 0..N {
+            let code = group.get(place).map_or(0, |&member| std::mem::take(&mut fields[usize::from(member)]).1);
+            joined = joined * levels as u16 + code;
+        }
+        fields[usize::from(group[0])] = (bits.into(), joined);
+    }
+}
+
+/// The code of the nearest level for each bin.
+fn quantise(channel: &Channel, spectrum: &[f32; BINS]) -> [u16; BINS] {
+    /// Added to a smaller float, this leaves the nearest integer in the low bits.
+    const ROUNDER: f32 = (1 << 23) as f32;
+    /// Rounding to three levels adds about 1 dB to a band, unless it leans towards zero.
+    const THREE_LEVEL_LEAN: f32 = 0.87;
+    let bins = channel.bins();
+    let mut levels = [1.0; BINS];
+    for (levels, bap) in levels[bins.clone()].iter_mut().zip(&channel.bap[bins.clone()]) {
+        *levels = LEVELS[usize::from(bap & 15)];
+    }
+    let mut codes = [0; BINS];
+    let inputs = levels.iter().zip(spectrum).zip(channel.exponents.values());
+    for (code, ((&levels, coefficient), &exponent)) in codes[..bins.end].iter_mut().zip(inputs) {
+        let mantissa = coefficient * f32::from_bits((127 + u32::from(exponent)) << 23);
+        let half = levels / 2.0;
+        let symmetric = levels < LEVELS[usize::from(FIRST_ASYMMETRIC)];
+        let (zero, sign_bit) = if symmetric { (half - 0.5, 0.0) } else { (half, half) };
+        let scale = if levels == 3.0 { THREE_LEVEL_LEAN * half } else { half };
+        let level = (mantissa * scale + zero).clamp(0.0, f32::MAX);
+        let level = if level < levels - 1.0 { level } else { levels - 1.0 };
+        *code = ((level + ROUNDER).to_bits() ^ (sign_bit + ROUNDER).to_bits()) as u16;
+    }
+    codes
+}
