@@ -28,6 +28,12 @@ impl Header {
         Ok(Self { bsi, bytes: frame[..bsi.end.div_ceil(8)].to_vec(), crc2 })
     }
 
+    /// AC-3's bsi() is copied whole, and its addbsi can take half of the shortest frame. This one is
+    /// written from the metadata, as that of E-AC-3 is.
+    pub fn shortest(&self) -> Self {
+        Self { bsi: Bsi { bsid: 16, ..self.bsi }, bytes: Vec::new(), crc2: self.crc2 }
+    }
+
     pub fn syncframe(&self, size: FrameSize, blocks: [&Block; BLOCKS]) -> Syncframe<'_> {
         Syncframe::new(size, &self.bsi, &self.bytes, blocks)
     }

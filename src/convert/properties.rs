@@ -99,6 +99,20 @@ fn convert(frame: &[u8], kbits: usize) -> Vec<Converted> {
     converter.take()
 }
 
+#[test]
+fn the_longest_addbsi_does_not_keep_5_1_from_the_lowest_bit_rate() {
+    let mut bits = BitWriter::default();
+    bits.bytes(&[0x0B, 0x77, 0, 0, 20, 8 << 3]);
+    bits.write(8, 0b1110_0001u8); // acmod, cmixlev, surmixlev and lfeon
+    bits.write(12, 24u16 << 7); // dialnorm, and no other field
+    bits.optional(6, Some(63u8)); // addbsil
+    let mut frame = bits.finish();
+    frame.resize(768, 0);
+    let [converted] = &convert(&frame, 32)[..] else { panic!("one frame makes one") };
+    assert_eq!(read(&converted.bytes).len(), BLOCKS);
+    assert_eq!(Bsi::read(&converted.bytes).unwrap().metadata.dialnorm, Some(24));
+}
+
 proptest! {
     #![proptest_config(seeded())]
 

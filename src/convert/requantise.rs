@@ -71,7 +71,8 @@ pub fn requantise(
         }
     }
 
-    let mut plainest = Frame::rebuild(header, sources, size)?;
+    let header = header.shortest();
+    let mut plainest = Frame::rebuild(&header, sources, size)?;
     plainest.separate();
     plainest.level_bandwidth(LEAST_BANDWIDTH);
     plainest.choose_exponents(Choice::Coarsest);
