@@ -1,7 +1,9 @@
 //! What `eac3toac3` loses, with its source and its result both decoded by FFmpeg.
 
 use std::f64::consts::TAU;
+use std::io::Write;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use super::eac3toac3_streams::{Coupling, Tools};
 use crate::common::ffmpeg::{Codec, Coded, encode};
@@ -10,7 +12,18 @@ use crate::common::{TempFile, sample};
 
 const LINE: &[&str] = &[];
 const NO_COMPRESSION: &[&str] = &["-drc_scale", "0"];
-const RF: &[&str] = &["-heavy_compr", "1", "-target_level", "-20"];
+/// FFmpeg 8.1 applies compr in AC-3 but not in E-AC-3, so there only the level of RF mode can be compared.
+static RF: LazyLock<&[&str]> = LazyLock::new(|| {
+    const OPTIONS: &[&str] = &["-heavy_compr", "1", "-target_level", "-20"];
+    let [with, without] = decode(&Tools::default().frames(4).frames.concat(), [OPTIONS, &OPTIONS[2..]]);
+    if with != without {
+        return OPTIONS;
+    }
+    assert!(std::env::var_os("BROADCASTAUDIO_TEST_NO_SKIPS").is_none(), "this FFmpeg ignores compr in E-AC-3");
+    // Not eprintln!, which the test harness hides when a test passes.
+    let _ = writeln!(std::io::stderr(), "skipped compr in RF mode: this FFmpeg ignores it in E-AC-3");
+    &OPTIONS[2..]
+});
 /// Line mode with other random numbers.
 const OTHER_NOISE: &[&str] = &["-cons_noisegen", "1"];
 
@@ -111,7 +124,7 @@ pub fn convert(stream: &[u8], properties: &str) -> Vec<u8> {
 /// The lowest signal-to-noise ratio in line mode, without compression and in RF mode.
 fn worst_snr(source: &Coded, properties: &str) -> f64 {
     let source = source.frames.concat();
-    let [before, after] = [&source, &convert(&source, properties)].map(|it| decode(it, [LINE, NO_COMPRESSION, RF]));
+    let [before, after] = [&source, &convert(&source, properties)].map(|it| decode(it, [LINE, NO_COMPRESSION, *RF]));
     assert_eq!(after[0].len(), before[0].len());
     before.iter().zip(&after).map(|(before, after)| snr(before, after)).fold(f64::INFINITY, f64::min)
 }
@@ -265,8 +278,8 @@ fn the_samples_of_other_encoders_keep_25_db_or_the_energy_of_the_decoders_noise(
         let input = filesrc(&sample!(format!("broadcast/{name}")));
         let core = play(&format!("{input} ! {demuxer} eac3serviceparse drop-dependent=true ! {OUT}"));
         let (source, channels) = (core.bytes(), core.caps().get::<i32>("channels").unwrap() as usize);
-        let [line, off, rf, other] = decode(&source, [LINE, NO_COMPRESSION, RF, OTHER_NOISE]);
-        let results = decode(&convert(&source, ""), [LINE, NO_COMPRESSION, RF]);
+        let [line, off, rf, other] = decode(&source, [LINE, NO_COMPRESSION, *RF, OTHER_NOISE]);
+        let results = decode(&convert(&source, ""), [LINE, NO_COMPRESSION, *RF]);
         assert_eq!(results[0].len(), line.len().next_multiple_of(1536 * channels), "{name}");
 
         let difference = band_difference(&line, &results[0][..line.len()], channels);
