@@ -174,7 +174,7 @@ fn a_codec_may_change_with_the_pmt() {
         // 3.072 s is a whole number of PES packets in each.
         let stream = |codec| Stream::audio(MAIN_PID, &tones(codec, &[400.0, 600.0], SECONDS), &[]);
         let mux = Mux::new([stream(first).without(3.07, 9.0)]).programme(1, 3.07, [stream(second).without(0.0, 3.07)]);
-        for output in in_both_modes(&mux.file(), "") {
+        for output in in_both_modes(&mux.file(), "! audio/x-raw,format=F32LE") {
             let pcm = output.pcm();
             assert!((pcm.seconds() - SECONDS).abs() < 0.05, "{second:?}: {} s", pcm.seconds());
             assert_left(&pcm, (0.1, 3.0), 1.0, 0.0);
