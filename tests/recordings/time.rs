@@ -164,6 +164,17 @@ fn running_times(file: &TempFile, mode: &str, caps: &str) -> Vec<f64> {
     output.samples.iter().map(|sample| time(sample).expect("a buffer has no time")).collect()
 }
 
+/// With unbroken continuity counters. At a break, `tsdemux` 1.28 drops a picture or a subtitle.
+fn renumbered(mut packets: Packets) -> Packets {
+    let mut counters = [0u8; 0x2000];
+    for (_, packet) in packets.iter_mut().filter(|(_, packet)| packet[3] & 0x10 != 0) {
+        let counter = &mut counters[usize::from(pid_of(packet))];
+        packet[3] = packet[3] & 0xF0 | *counter;
+        *counter = (*counter + 1) % 16;
+    }
+    packets
+}
+
 #[test]
 fn pictures_and_subtitles_stay_in_sync_with_the_audio() {
     let mut subtitles = Stream::empty(0x300, 0x06, &descriptor(0x59, b"eng\x10\0\x01\0\x01"));
@@ -177,8 +188,8 @@ fn pictures_and_subtitles_stay_in_sync_with_the_audio() {
             with_pcrs(mux.packets(), 50, 0.0),
             with_pcrs(mux.packets(), 1, 2.0),
             Mux { pcr_pid: None, ..mux.clone() }.packets(),
-            joined(&mux, -3.0, |_| ()),
-            joined(&mux, 900.0, |_| ()),
+            renumbered(joined(&mux, -3.0, |_| ())),
+            renumbered(joined(&mux, 900.0, |_| ())),
         ];
         for (index, file) in cases.iter().map(|packets| file_of(packets)).enumerate() {
             for (caps, stream) in
