@@ -29,7 +29,17 @@ pub fn broadcast(seconds: f64) -> Mux {
     ])
 }
 
-/// The same with a stand-in for video that brings it to 20 Mbit/s.
+/// The same in English and in German.
+pub fn two_languages(seconds: f64) -> Mux {
+    let mut mux = broadcast(seconds);
+    let streams = &mut mux.programmes[0].streams;
+    for (index, descriptors) in [scte_main("deu", 1), scte_associated("deu", 2, 2)].into_iter().enumerate() {
+        streams.push(Stream { pid: streams[index].pid + 2, descriptors, ..streams[index].clone() });
+    }
+    mux
+}
+
+/// The first with a stand-in for video that brings it to 20 Mbit/s.
 pub fn television(seconds: f64) -> Mux {
     let mut video = Stream::empty(0x200, 0x02, &[]);
     for frame in 0..(seconds * 25.0) as u32 {

@@ -1,6 +1,6 @@
 //! Makes its input, runs the plugin and its peers in turn, and prints the ratios of their CPU times.
 //!
-//! Arguments choose among the parts: `mix`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
+//! Arguments choose among the parts: `mix`, `player`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
 //! `memory` and `channels`.
 
 #[allow(dead_code, unused_imports, unused_macros, reason = "only the stream writers are needed here")]
@@ -59,6 +59,21 @@ fn mix() {
         command.args(["-filter_complex", "[0:a:0][0:a:1]amix=normalize=0", "-c:a", "pcm_f32le", "-f", "null", "-"]);
         command
     });
+}
+
+/// Two 5.1 mains and two narrations, of which the player decodes only what it plays.
+fn player() {
+    let file = input::two_languages(600.0).file();
+    let uri = glib::filename_to_uri(&*file, None).unwrap();
+    let stock = || launch(&format!("playbin3 uri={uri} audio-sink=fakesink"));
+    for (track, listener) in [("the main", ""), ("the mix", "associated-service=visually-impaired")] {
+        let ours = || {
+            let mut command = stock();
+            command.env("GST_PLUGIN_FEATURE_RANK", "receivermixdemux:MAX").env("BROADCASTAUDIO_LISTENER", listener);
+            command
+        };
+        compare(&format!("`playbin3` on {track}, stock"), 1.15, &ours, &stock);
+    }
 }
 
 fn parsers() {
@@ -184,6 +199,7 @@ fn main() {
     println!("| Ours, beside | Ours | Theirs | Ratio | Target |\n|---|---|---|---|---|");
     for (name, part) in [
         ("mix", mix as fn()),
+        ("player", player),
         ("raw", raw::compare),
         ("parsers", parsers),
         ("conversion", conversion::compare),

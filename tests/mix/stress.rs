@@ -1,7 +1,8 @@
-//! Seeded abuse. `STRESS_STEPS` and `STRESS_MUTATIONS` make the runs longer.
+//! Seeded abuse. `STRESS_STEPS`, `STRESS_STARTS` and `STRESS_MUTATIONS` make the runs longer.
 
 use gst::prelude::*;
 
+use super::threads::returns;
 use crate::common::ffmpeg::{Codec, DESCRIPTION_TONE, MAIN_TONES, tones};
 use crate::common::mixing::*;
 use crate::common::run::{PATIENCE, Run, filesrc};
@@ -34,6 +35,34 @@ fn change_a_property(element: &gst::Element, random: &mut Random) {
     let (name, values) = changes[random.below(changes.len())];
     if element.has_property(name) {
         element.set_property_from_str(name, values[random.below(values.len())]);
+    }
+}
+
+/// Every other run has to preroll. The rest are stopped at any moment of their start.
+fn start_and_stop(file: &TempFile, random: &mut Random) {
+    let (source, uri) = (filesrc(file), glib::filename_to_uri(&**file, None).unwrap());
+    let branches = "name=m m. ! video/mpeg ! queue ! mpegvideoparse ! fakesink m. ! audio/x-raw ! queue ! fakesink";
+    let player = format!("uri={uri} audio-sink=fakesink video-sink=fakesink");
+    let pipelines = [
+        format!("{source} ! receivermixbin {branches}"),
+        format!("{source} ! receivermixdemux {branches}"),
+        format!("playbin {player}"),
+        format!("playbin3 {player}"),
+    ];
+    for start in 0..count("STRESS_STARTS", 16) {
+        let run = Run::new(&pipelines[start / 2 % pipelines.len()]);
+        run.pipeline.connect_deep_element_added(|_, _, element| {
+            if element.has_property("associated-service") {
+                element.set_property_from_str("associated-service", "visually-impaired");
+            }
+        });
+        if start % 2 == 0 {
+            run.preroll();
+        } else {
+            run.pipeline.set_state(gst::State::Playing).unwrap();
+            std::thread::sleep(std::time::Duration::from_micros(random.below(30_000) as u64));
+        }
+        returns("stopping", move || drop(run));
     }
 }
 
@@ -81,6 +110,7 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
         run.pipeline.seek_simple(gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, 7800.mseconds()).unwrap();
         run.finish().unwrap();
     }
+    start_and_stop(&file, &mut random);
     if std::env::var("GST_TRACERS").as_deref() == Ok("leaks") {
         // A leak on purpose shows that the tracer works.
         std::mem::forget(gst::Caps::new_empty_simple("test/x-canary"));

@@ -227,7 +227,7 @@ impl Run {
         if let Some(detail) = detail.filter(|detail| is_vague && !reason.contains(detail)) {
             reason = format!("{} ({detail})", reason.trim_end_matches('.'));
         }
-        if let Some(missing) = self.missing.as_ref().filter(|_| !reason.contains("gst")) {
+        if let Some(missing) = self.missing.as_ref().filter(|_| reason.contains("missing a plug-in")) {
             reason += &format!("\nMissing: {missing}. Most are in {}.", elements::package("avdec_aac"));
         }
         match &self.reading {

@@ -10,6 +10,7 @@ mod plan;
 mod problems;
 mod selection;
 mod state;
+mod streams;
 
 pub use output::is_last_event;
 

@@ -68,7 +68,7 @@ pub struct State {
     /// The preferences of the last update.
     applied: Option<Preferences>,
     /// How often they have put another track first. It is part of the stream ids, or `playbin3` would stay where it is.
-    choices: u32,
+    pub choices: u32,
     /// The tracks or their order have changed, and the pads have yet to be replaced.
     owes_new_pads: bool,
     posted: Option<gst::Structure>,
@@ -288,64 +288,5 @@ impl State {
         );
         update.added.push(pad.clone());
         Some(Output::new(pad, offer.clone()))
-    }
-
-    /// Like the demuxer's own, a pad has its stream-start and caps by the time it is added.
-    fn start(&self, output: &mut Output, lowest: Option<Pid>, update: &mut Update) {
-        let Some((pid, anchor)) = output.anchor(&self.inputs) else { return };
-        let Some(model) = anchor.demuxed.sticky_event::<gst::event::StreamStart>(0) else { return };
-        let caps = output.caps(&self.inputs);
-        let mut event = model.event().to_owned();
-        output.stream = model.stream();
-        let is_first = output.offer.audio && self.outputs.iter().all(|other| !other.offer.audio);
-        let id = self.stream_id(model.stream_id(), &output.offer, is_first.then_some(Some(pid) == lowest));
-        if id != model.stream_id() || output.offer.titled {
-            let flags = if is_first && !update.in_place { gst::StreamFlags::SELECT } else { gst::StreamFlags::empty() };
-            let raw = (self.mode == Mode::HandLinked && output.offer.carriage != Carriage::Plain)
-                .then(|| gst::Caps::new_empty_simple("audio/x-raw"));
-            let stream = gst::Stream::new(Some(&id), raw.as_ref().or(caps.as_ref()), gst::StreamType::AUDIO, flags);
-            let main_tags = self.programme.as_ref().and_then(|programme| programme.tags(pid));
-            stream.set_tags(output.tags(main_tags.as_deref()).as_ref());
-            let start = gst::event::StreamStart::builder(&id).flags(flags).group_id_if_some(model.group_id());
-            event = start.stream(stream.clone()).build();
-            output.stream = Some(stream);
-        }
-        for event in [event].into_iter().chain(caps.map(|caps| gst::event::Caps::new(&caps))) {
-            if output.pad.store_sticky_event(&event).is_err() {
-                gst::debug!(CAT, obj = output.pad, "Flushing, so {event:?} is lost");
-            }
-        }
-    }
-
-    /// `playbin` starts on the lowest stream id. `playbin3` starts on the first in the collection,
-    /// but stays on an id that it was playing. `first` says of the first track whether it has the lowest PID.
-    fn stream_id(&self, main: &str, offer: &Offer, first: Option<bool>) -> String {
-        let (upstream, pid) = main.rsplit_once('/').unwrap_or((main, ""));
-        if self.mode == Mode::Bin && offer.audio && offer.route.main.is_none() {
-            return format!("{upstream}/audio");
-        }
-        if self.mode == Mode::Bin || !offer.audio {
-            return main.into();
-        }
-        let plain = offer.carriage == Carriage::Plain;
-        let leads = first.is_some_and(|lowest| !lowest || !plain || self.wanted != Preferences::default());
-        let mut id = format!("{upstream}/{}{pid}", if leads { "00000000-" } else { "" });
-        if let Some(title) = offer.title().filter(|_| !plain) {
-            id.extend(format!(" {title}").chars().map(|letter| if letter.is_alphanumeric() { letter } else { '-' }));
-        }
-        if self.choices > 0 {
-            id += &format!("-{}", self.choices);
-        }
-        id
-    }
-
-    /// The demuxer's own collection if it says the same.
-    fn own_collection(&self) -> Option<gst::StreamCollection> {
-        let demuxed = self.collection.as_ref()?;
-        let streams: Vec<_> = self.outputs.iter().filter_map(|output| output.stream.clone()).collect();
-        if demuxed.iter().eq(streams.iter().cloned()) {
-            return Some(demuxed.clone());
-        }
-        Some(gst::StreamCollection::builder(demuxed.upstream_id().as_deref()).streams(streams).build())
     }
 }
