@@ -27,6 +27,8 @@ pub(super) enum Item {
     Event(gst::Event),
     /// What follows is from another stream, which may overlap the last.
     NewStream,
+    /// What follows is another programme, such as the next file of a playlist, with a time of its own.
+    NextItem,
 }
 
 impl Item {
@@ -55,6 +57,7 @@ pub struct Input {
     end: Option<gst::EventType>,
     /// The caps have changed to a format that cannot be mixed, as a decoder's do on a damaged frame.
     garbled: bool,
+    stream_id: Option<String>,
     segment: gst::FormattedSegment<ClockTime>,
     next_time: Time,
     caps: Option<(AudioInfo, Layout)>,
@@ -154,7 +157,14 @@ impl Input {
                 }
                 return true;
             }
-            View::StreamStart(_) => {
+            View::StreamStart(start) => {
+                if self.stream_id.replace(start.stream_id().into()).is_some_and(|old| old != start.stream_id()) {
+                    // Its time may start anew.
+                    self.known_until = None;
+                    if role == Role::Main {
+                        self.push(Item::NextItem);
+                    }
+                }
                 self.start_stream();
                 self.coded_is_old = true;
             }

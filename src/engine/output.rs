@@ -56,6 +56,12 @@ impl Output {
         self.discont = false;
     }
 
+    /// The mixer must hold no frame.
+    pub fn forget_position(&mut self) {
+        self.anchor = None;
+        self.position = 0;
+    }
+
     /// Another main follows. If nothing has been mixed, the output starts where that one does.
     pub fn cut_main(&mut self) {
         self.mixer.cut_main();

@@ -229,3 +229,20 @@ fn before_any_audio_a_gap_passes_as_a_gap_and_adds_no_sample() {
     bench.finish();
     assert_eq!(bench.samples, [0.25; 10 * UNIT]);
 }
+
+#[test]
+fn the_next_file_of_a_playlist_starts_its_own_time_and_waits_for_its_own_narration() {
+    let mut bench = Bench::new();
+    bench.audio(Role::Main, 0..50, &[0.25]);
+    bench.audio(Role::Associated, 0..50, &[0.0]);
+    bench.run();
+    for role in Role::BOTH {
+        bench.event(role, gst::event::StreamStart::new("next"));
+        bench.event(role, segment());
+    }
+    bench.audio(Role::Main, 0..50, &[0.5]);
+    assert_eq!((bench.run(), bench.samples.len()), (Need::Input(Role::Associated), 50 * UNIT));
+    bench.audio(Role::Associated, 0..50, &[0.25]);
+    bench.finish();
+    assert_eq!((bench.samples.len(), bench.at([49, 53])), (100 * UNIT, [0.25, 0.75]));
+}

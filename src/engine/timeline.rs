@@ -63,6 +63,7 @@ impl Engine {
                     self.catching_up = true;
                     None
                 }
+                Some(Item::NextItem) => self.emit(settings, Take::All).or_else(|| self.next_item()),
                 Some(Item::Event(_)) => self.event(settings),
                 Some(&Item::Gap(start, end)) => self.gap(start, end),
                 Some(Item::Audio(chunk)) if !self.placed => self.place(chunk.format, settings, pace),
@@ -114,6 +115,14 @@ impl Engine {
         let name = |event: &gst::Event| (event.type_(), event.structure().map(|fields| fields.name().to_owned()));
         self.before_caps.retain(|other| name(other) != name(&event));
         self.before_caps.push(event);
+        None
+    }
+
+    fn next_item(&mut self) -> Option<Step> {
+        self.main.pop();
+        self.opening = Opening::default();
+        self.running = false;
+        self.output.as_mut()?.forget_position();
         None
     }
 

@@ -68,9 +68,10 @@ pub fn is_repeat(src: &gst::Pad, event: &gst::Event) -> bool {
     let same = match event.view() {
         gst::EventView::StreamStart(start) => src.stream_id().as_deref() == Some(start.stream_id()),
         gst::EventView::Caps(caps) => src.current_caps().as_deref() == Some(caps.caps()),
-        gst::EventView::Segment(new) => {
-            src.sticky_event::<gst::event::Segment>(0).is_some_and(|old| old.segment() == new.segment())
-        }
+        // The next file of a playlist may well have an equal one, which is no repeat.
+        gst::EventView::Segment(new) => src
+            .sticky_event::<gst::event::Segment>(0)
+            .is_some_and(|old| old.segment() == new.segment() && old.seqnum() == new.seqnum()),
         gst::EventView::Tag(_) | gst::EventView::CustomDownstreamSticky(_) => {
             sticky_events(src).iter().any(|old| old.structure() == event.structure())
         }

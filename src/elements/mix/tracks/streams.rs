@@ -54,8 +54,8 @@ impl State {
         if let Some(title) = offer.title().filter(|_| !plain) {
             id.extend(format!(" {title}").chars().map(|letter| if letter.is_alphanumeric() { letter } else { '-' }));
         }
-        if self.choices > 0 {
-            id += &format!("-{}", self.choices);
+        if self.renamings > 0 {
+            id += &format!("-{}", self.renamings);
         }
         id
     }
