@@ -141,7 +141,13 @@ fn gapless(setup: impl Fn(Setup) -> Setup, ours: Sound) {
     let files = [(); 2].map(|()| Mux::new([picture(), main(), narration()].map(short)).file());
     let setup = setup(Setup { next_uri: Some(Setup::file(&files[1]).uri), ..Setup::file(&files[0]) });
     beside_stock(&setup, |player| {
-        let heard = player.play_to_end()?;
+        // In steps, so that the next file is open before the first runs out, as it is in real time.
+        // Otherwise uridecodebin3 may change over before all its pads are there, and stall.
+        let mut heard = player.play_until(1.0)?;
+        for time in [1.5, 2.0, 2.5, 3.0] {
+            heard.0.extend(player.play_until(time)?.0);
+        }
+        heard.0.extend(player.play_to_end()?.0);
         ensure!(
             (heard.seconds_of(player.either(Sound::MAIN, ours)) - 8.0).abs() < 0.2,
             "two files of 4 s give {heard}"

@@ -67,8 +67,8 @@ pub struct State {
     pub why_no_audio: Option<String>,
     /// The preferences of the last update.
     applied: Option<Preferences>,
-    /// How often another track has been put first, or the only one given a title. It is part of the stream ids, or `playbin3` would stay where it is.
-    pub renamings: u32,
+    /// How often they have put another track first. It is part of the stream ids, or `playbin3` would stay where it is.
+    pub choices: u32,
     /// The tracks or their order have changed, and the pads have yet to be replaced.
     owes_new_pads: bool,
     posted: Option<gst::Structure>,
@@ -121,7 +121,7 @@ impl State {
         let is_new = |offer: &Offer| !before.iter().any(|old| old.continues_as(offer));
         if self.mode == Mode::Player && (new_choice || offers.iter().any(is_new)) {
             self.owes_new_pads = true;
-            self.renamings += u32::from(new_choice);
+            self.choices += u32::from(new_choice);
         }
         let replace = match self.mode {
             Mode::Player => demuxer == Demuxer::AddingPads || self.owes_new_pads && self.has_settled(),
@@ -129,9 +129,6 @@ impl State {
             Mode::Bin | Mode::HandLinked | Mode::OldParsebinListening => false,
         };
         self.owes_new_pads &= !replace;
-        // playbin3 keeps what it knows of a stream id, and so would not show the title.
-        let gains_title = |old: &&Offer| !old.titled && offers.iter().any(|new| new.titled && old.continues_as(new));
-        self.renamings += u32::from(replace && before.iter().any(gains_title));
         update.in_place = !replace && self.outputs.iter().any(|output| output.stream.is_some());
 
         let mut old = std::mem::take(&mut self.outputs);
@@ -233,6 +230,7 @@ impl State {
         update: &mut Update,
         mut new_pad: impl FnMut(&str) -> gst::Pad,
     ) {
+        let former: Vec<_> = gone.iter().filter_map(|output| output.stream.clone()).collect();
         for mut output in gone {
             gst::info!(CAT, obj = output.pad, "Removing the pad for {}", output.offer.route);
             output.push_event(super::output::last_event(), &mut update.last_pushes);
@@ -252,7 +250,7 @@ impl State {
             let Some(mut output) = kept.or_else(|| self.new_output(&offer, &mut new_pad, update)) else { continue };
             if output.stream.is_none() {
                 output.offer.route = offer.route;
-                self.start(&mut output, lowest, update);
+                self.start(&mut output, lowest, &former, update);
             }
             output.pair.settings = self.pairing.clone();
             output.follow(offer, &self.inputs, change, &mut update.pushes);

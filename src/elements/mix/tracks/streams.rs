@@ -11,7 +11,7 @@ use crate::syntax::ts::Pid;
 
 impl State {
     /// Like the demuxer's own, a pad has its stream-start and caps by the time it is added.
-    pub(super) fn start(&self, output: &mut Output, lowest: Option<Pid>, update: &Update) {
+    pub(super) fn start(&self, output: &mut Output, lowest: Option<Pid>, former: &[gst::Stream], update: &Update) {
         let Some((pid, anchor)) = output.anchor(&self.inputs) else { return };
         let Some(model) = anchor.demuxed.sticky_event::<gst::event::StreamStart>(0) else { return };
         let caps = output.caps(&self.inputs);
@@ -25,7 +25,10 @@ impl State {
             let flags = if is_first && !update.in_place { gst::StreamFlags::SELECT } else { gst::StreamFlags::empty() };
             let raw = (self.mode == Mode::HandLinked && output.offer.carriage != Carriage::Plain)
                 .then(|| gst::Caps::new_empty_simple("audio/x-raw"));
-            let stream = gst::Stream::new(Some(&id), raw.as_ref().or(caps.as_ref()), gst::StreamType::AUDIO, flags);
+            // decodebin3 goes on listing the object that it knows by an id, so that one has to get the title.
+            let known = former.iter().find(|stream| stream.stream_id().as_deref() == Some(&id)).cloned();
+            let stream = known.unwrap_or_else(|| gst::Stream::new(Some(&id), None, gst::StreamType::AUDIO, flags));
+            stream.set_caps(raw.as_ref().or(caps.as_ref()));
             let main_tags = self.programme.as_ref().and_then(|programme| programme.tags(pid));
             stream.set_tags(output.tags(main_tags.as_deref()).as_ref());
             let start = gst::event::StreamStart::builder(&id).flags(flags).group_id_if_some(model.group_id());
@@ -54,8 +57,8 @@ impl State {
         if let Some(title) = offer.title().filter(|_| !plain) {
             id.extend(format!(" {title}").chars().map(|letter| if letter.is_alphanumeric() { letter } else { '-' }));
         }
-        if self.renamings > 0 {
-            id += &format!("-{}", self.renamings);
+        if self.choices > 0 {
+            id += &format!("-{}", self.choices);
         }
         id
     }
