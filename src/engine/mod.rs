@@ -62,6 +62,8 @@ pub struct Pace {
     pub due: Option<gst::Signed<ClockTime>>,
     /// Hold the main back until the associated input has caught up.
     pub hold: bool,
+    /// The output goes to a player's sink, which keeps time through a long hole by itself.
+    pub played: bool,
 }
 
 #[derive(Default)]

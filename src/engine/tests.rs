@@ -8,7 +8,7 @@ use crate::meta::events::CodedLayout;
 const RATE: u64 = 48_000;
 /// 10 ms.
 const UNIT: usize = 480;
-const HOLD: Pace = Pace { live: false, due: None, hold: true };
+const HOLD: Pace = Pace { live: false, due: None, hold: true, played: false };
 
 #[derive(Default)]
 struct Bench {
@@ -144,7 +144,7 @@ fn the_next_segment_is_waited_for_again() {
 fn by_the_clock_nothing_is_mixed_before_it_is_due() {
     let mut bench = Bench::new();
     bench.audio(Role::Main, 0..100, &[0.25]);
-    let pace = Pace { live: true, due: Some(time(30).into()), hold: false };
+    let pace = Pace { live: true, due: Some(time(30).into()), ..Pace::default() };
     assert_eq!(bench.run_with(&Settings::default(), pace), Need::Clock(time(31)));
 }
 
@@ -245,4 +245,14 @@ fn the_next_file_of_a_playlist_starts_its_own_time_and_waits_for_its_own_narrati
     bench.audio(Role::Associated, 0..50, &[0.25]);
     bench.finish();
     assert_eq!((bench.samples.len(), bench.at([49, 53])), (100 * UNIT, [0.25, 0.75]));
+}
+
+#[test]
+fn for_a_player_a_long_hole_is_left_to_the_sink() {
+    let mut bench = Bench::new();
+    bench.audio(Role::Main, 0..10, &[0.25]);
+    bench.audio(Role::Main, 400..410, &[0.25]);
+    bench.event(Role::Main, gst::event::Eos::new());
+    bench.run_with(&Settings::default(), Pace { played: true, ..Pace::default() });
+    assert_eq!(bench.samples, [0.25; 20 * UNIT]);
 }

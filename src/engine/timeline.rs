@@ -13,6 +13,7 @@ use crate::dsp::{Layout, Steering};
 
 /// A longer hole in the main is a jump in time, and is not filled with silence.
 const MAX_FILL: Time = 10 * SECOND;
+const MAX_PLAYED_FILL: Time = SECOND;
 /// A main that steps back further starts afresh; otherwise the overlap is dropped.
 const MAX_OVERLAP: Time = SECOND;
 /// A decoder invents a format for the gaps before its first frame. It is believed after this long.
@@ -187,7 +188,7 @@ impl Engine {
                 gst::debug!(CAT, "The main's timestamp {time} ns is {early} ns off its samples: taken for jitter");
                 output.slew(early / 16);
             }
-        } else if (0..=MAX_FILL).contains(&early) {
+        } else if (0..=if pace.played { MAX_PLAYED_FILL } else { MAX_FILL }).contains(&early) {
             let format = Format { rate: output.rate(), ..format };
             let silence = Chunk::silence(time - early, frames as usize, format, chunk.source);
             self.fill(silence);

@@ -12,7 +12,7 @@ pub fn properties(associated_service: AssociatedService) -> Vec<glib::ParamSpec>
     let mut all = vec![
         glib::ParamSpecInt::builder("program-number")
             .nick("Programme number")
-            .blurb("The programme to demultiplex (-1 = the first whose PMT arrives)")
+            .blurb("The programme to demultiplex (-1 = the first that has something to play; on receivermixbin, audio)")
             .minimum(-1)
             .default_value(-1)
             .mutable_ready()

@@ -42,7 +42,8 @@ fn change_a_property(element: &gst::Element, random: &mut Random) {
 fn start_and_stop(file: &TempFile, random: &mut Random) {
     let (source, uri) = (filesrc(file), glib::filename_to_uri(&**file, None).unwrap());
     let branches = "name=m m. ! video/mpeg ! queue ! mpegvideoparse ! fakesink m. ! audio/x-raw ! queue ! fakesink";
-    let player = format!("uri={uri} audio-sink=fakesink video-sink=fakesink");
+    // Without soft-volume, whose element playsink 1.22 leaks with any demuxer.
+    let player = format!("uri={uri} flags=audio+video audio-sink=fakesink video-sink=fakesink");
     let pipelines = [
         format!("{source} ! receivermixbin {branches}"),
         format!("{source} ! receivermixdemux {branches}"),

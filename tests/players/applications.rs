@@ -25,7 +25,11 @@ fn the_discoverer_finds_as_much_as_with_stock() {
     let values = |text: &str, label: &str| -> Vec<String> {
         text.lines().filter_map(|line| Some(line.trim().strip_prefix(label)?.trim().into())).collect()
     };
-    for label in ["Duration:", "Seekable:", "Width:", "Sample rate:"] {
+    // Each estimates the bytes after the last PCR in its own way. They last less than one PCR interval.
+    let [stock_seconds, seconds] =
+        [&stock, &ours].map(|text| values(text, "Duration: 0:00:")[0].parse::<f64>().unwrap());
+    assert!((seconds - stock_seconds).abs() < 0.02, "{seconds} s, and {stock_seconds} s with stock");
+    for label in ["Seekable:", "Width:", "Sample rate:"] {
         assert!(!values(&stock, label).is_empty(), "{label}\n{stock}");
         assert_eq!(values(&ours, label), values(&stock, label), "{label}\n{ours}");
     }

@@ -125,7 +125,8 @@ fn an_instant_rate_change_reaches_the_sink_on_the_mix() {
 fn an_instant_rate_change_passes_a_demuxer_with_unlinked_pads_as_it_passes_tsdemux() {
     let file = described().file();
     let [stock, ours @ ..] = ["tsdemux", "audioservicedemux", "receivermixdemux"].map(|demuxer| {
-        let run = Run::new(&format!("{} ! {demuxer} name=d d.audio_0_0101 ! queue ! {OUT}", filesrc(&file)));
+        let main = if demuxer == "receivermixdemux" { "audio_0_2000" } else { "audio_0_0101" };
+        let run = Run::new(&format!("{} ! {demuxer} name=d d.{main} ! queue ! {OUT}", filesrc(&file)));
         run.preroll();
         let (unchanged, none) = (gst::SeekType::None, gst::ClockTime::NONE);
         let accepted = run.pipeline.seek(2.0, gst::SeekFlags::INSTANT_RATE_CHANGE, unchanged, none, unchanged, none);

@@ -176,7 +176,8 @@ impl ReceiverMix {
                 state.engine.renegotiate();
             }
             let hold = due.is_none() && expected && !state.side(Role::Associated).idle;
-            let pace = Pace { live: matches!(state.upstream, Upstream::Live(_)), due, hold };
+            let live = matches!(state.upstream, Upstream::Live(_));
+            let pace = Pace { live, due, hold, played: state.inputs == Inputs::PairedInPlayer };
             let settings = *lock(&self.settings);
             let step = state.engine.step(&settings, pace);
             if let Step::Wait(need) = step {
