@@ -28,7 +28,7 @@ pub(super) enum Item {
     /// What follows is from another stream, which may overlap the last.
     NewStream,
     /// What follows is another programme, such as the next file of a playlist, with a time of its own.
-    NextItem,
+    NewProgramme,
 }
 
 impl Item {
@@ -162,7 +162,7 @@ impl Input {
                     // Its time may start anew.
                     self.known_until = None;
                     if role == Role::Main {
-                        self.push(Item::NextItem);
+                        self.push(Item::NewProgramme);
                     }
                 }
                 self.start_stream();

@@ -64,7 +64,7 @@ impl Engine {
                     self.catching_up = true;
                     None
                 }
-                Some(Item::NextItem) => self.emit(settings, Take::All).or_else(|| self.next_item()),
+                Some(Item::NewProgramme) => self.emit(settings, Take::All).or_else(|| self.new_programme()),
                 Some(Item::Event(_)) => self.event(settings),
                 Some(&Item::Gap(start, end)) => self.gap(start, end),
                 Some(Item::Audio(chunk)) if !self.placed => self.place(chunk.format, settings, pace),
@@ -119,7 +119,7 @@ impl Engine {
         None
     }
 
-    fn next_item(&mut self) -> Option<Step> {
+    fn new_programme(&mut self) -> Option<Step> {
         self.main.pop();
         self.opening = Opening::default();
         self.running = false;

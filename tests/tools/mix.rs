@@ -113,6 +113,19 @@ fn matroska_has_the_picture_untouched_through_a_hole_and_a_change_of_size() {
 }
 
 #[test]
+fn matroska_with_b_frames_has_the_right_duration() {
+    let (input, output) = (TempFile::named("ts"), TempFile::named("mkv"));
+    let options =
+        "-f lavfi -i testsrc=s=64x48:r=25:d=2 -f lavfi -i sine=r=48000:d=2 -pix_fmt yuv420p -c:v libx264 -bf 3";
+    ffmpeg(&options.split(' ').chain(["-c:a", "aac", input.to_str().unwrap()]).collect::<Vec<_>>());
+    succeed(broadcastaudio("mix").arg(&*input).arg(&*output));
+    let mut probe = std::process::Command::new("ffprobe");
+    let said = probe.args(["-v", "error", "-show_entries", "format=duration", "-of", "csv=p=0"]).arg(&*output).output();
+    let seconds: f64 = String::from_utf8(said.unwrap().stdout).unwrap().trim().parse().unwrap();
+    assert!((seconds - 2.0).abs() < 0.15, "{seconds} s");
+}
+
+#[test]
 fn a_picture_that_is_listed_but_never_sent_holds_up_nothing() {
     let input = Mux::new([main_stream(3.0), Stream::empty(0x200, 0x1B, &[])]);
     let (output, said) = mixed(&input, "mkv", &[]);

@@ -34,8 +34,8 @@ pub struct Matroska {
 
 impl Matroska {
     pub fn new(mixer: &gst::Element, limit: Option<Duration>) -> Result<Arc<Self>> {
+        // With offset-to-zero, the muxer gives a file that has B-frames a negative duration.
         let (sound, muxer) = (queue(SOUND_BYTES)?, make("matroskamux")?);
-        muxer.set_property("offset-to-zero", true);
         let hold = gst::PadProbeType::BLOCK_DOWNSTREAM;
         let hold = elements::pad(&sound, "src").add_probe(hold, |_, _| gst::PadProbeReturn::Ok);
         let picture = Mutex::new(Picture::Awaited(hold.expect("a blocking probe stays")));
