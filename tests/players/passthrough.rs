@@ -16,7 +16,7 @@ fn ac3_described() -> TempFile {
 }
 
 pub fn ac3_only(path: &Path) -> Setup {
-    Setup { sink_caps: Some(AC3.into()), ..Setup::file(path) }
+    Setup { sink_caps: Some(AC3.into()), playbin_only: true, ..Setup::file(path) }
 }
 
 fn ac3_and_pcm(path: &Path) -> Setup {

@@ -68,6 +68,8 @@ pub struct Setup {
     pub source_caps: Option<&'static str>,
     /// What the audio sink takes, if not only PCM.
     pub sink_caps: Option<String>,
+    /// `playbin3` cannot do it with any demuxer, and whether it then fails or stalls is a race of its own.
+    pub playbin_only: bool,
     /// Subtitles go to a sink that counts them, and not onto the picture.
     pub text_sink: bool,
     /// GstPlay drives the player.
@@ -155,6 +157,9 @@ fn assert_none(faults: [Option<String>; 2]) {
 #[track_caller]
 pub fn beside_stock(setup: &Setup, scenario: impl Fn(&mut Player) -> Outcome + Sync) {
     let results = in_both_players(|factory| {
+        if setup.playbin_only && factory != "playbin" {
+            return None;
+        }
         std::thread::scope(|scope| {
             let stock = scope.spawn(|| trial(factory, Side::Stock, setup, &scenario));
             let ours = trial(factory, Side::Ours, setup, &scenario);
@@ -165,11 +170,11 @@ pub fn beside_stock(setup: &Setup, scenario: impl Fn(&mut Player) -> Outcome + S
                     stock = trial(factory, Side::Stock, setup, &scenario);
                 }
             }
-            (stock, ours)
+            Some((stock, ours))
         })
     });
-    assert_none(results.each_ref().map(|(stock, ours)| shortfall(stock, ours)));
-    assert!(results.iter().any(|(_, ours)| ours.is_ok()), "neither player passes: {results:#?}");
+    assert_none(results.each_ref().map(|pair| pair.as_ref().and_then(|(stock, ours)| shortfall(stock, ours))));
+    assert!(results.iter().flatten().any(|(_, ours)| ours.is_ok()), "neither player passes: {results:#?}");
 }
 
 /// For what stock has no counterpart of: it has to pass in both players.
