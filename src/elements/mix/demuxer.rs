@@ -1,6 +1,8 @@
 //! The part that `receivermixbin` and `receivermixdemux` have in common: `audioservicedemux`, linked
 //! pad for pad to the tracks element, whose pads are shown as the bin's.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use gst::prelude::*;
 
 use super::ghost;
@@ -54,10 +56,12 @@ impl Demuxer {
         ));
         tracks.connect_pad_added(show_pad);
         tracks.connect_pad_removed(hide_pad);
-        tracks.connect_no_more_pads(|tracks| {
+        // Later the application may be in the midst of linking, in another thread.
+        let is_first_set = AtomicBool::new(true);
+        tracks.connect_no_more_pads(move |tracks| {
             let Some(bin) = bin_of(tracks) else { return };
             bin.no_more_pads();
-            if !tracks.mode().is_player() {
+            if is_first_set.swap(false, Ordering::Relaxed) && !tracks.mode().is_player() {
                 ghost::warn_of_unlinked_video(&bin);
             }
         });
