@@ -50,6 +50,57 @@ fn a_file_has_its_duration_and_a_seek_gives_the_audio_of_that_time() {
     }
 }
 
+/// `tsdemux` keeps every stretch of PCRs that it has read. One that contradicts another costs it its clock for good.
+#[test]
+fn after_a_seek_a_good_pcr_passes_unchanged_and_none_is_put_in() {
+    let pcrs = |bytes: &[u8]| -> Vec<Vec<u8>> {
+        let start = (0..188).find(|&at| bytes[at..].iter().step_by(188).all(|&byte| byte == 0x47)).unwrap();
+        let packets = bytes[start..].chunks_exact(188).filter(|packet| pid_of(packet) == PCR_PID);
+        packets.filter(|packet| packet[5] & 0x10 != 0).map(|packet| packet.to_vec()).collect()
+    };
+    let mux = minute();
+    let (file, own) = (mux.file(), pcrs(&mux.bytes()));
+    let run = Run::new(&format!("{} ! tsaudiotap name=tap ! tsdemux ! {OUT}", filesrc(&file)));
+    run.preroll();
+    let (sender, buffers) = std::sync::mpsc::channel();
+    let pulled = gst::PadProbeType::PULL | gst::PadProbeType::BUFFER;
+    run.element("tap").static_pad("src").unwrap().add_probe(pulled, move |_, info| {
+        sender.send(info.buffer().cloned()).unwrap();
+        gst::PadProbeReturn::Ok
+    });
+    for target in [30.0, 50.0, 31.0, 12.0] {
+        seek(&run, target);
+        let read: Vec<_> = buffers.try_iter().flatten().collect();
+        let shown: Vec<_> = read.iter().flat_map(|buffer| pcrs(&buffer.map_readable().unwrap())).collect();
+        assert!(!shown.is_empty() && shown.iter().all(|packet| own.contains(packet)), "{target}");
+    }
+}
+
+#[test]
+fn random_seeks_land_on_their_time_whatever_the_pcr() {
+    let mux = minute();
+    let mut random = crate::common::Random(7);
+    for (every, late) in [(1, 0.0), (8, 0.0), (50, 0.0), (1, 3.0), (1, -3.0), (9999, 0.0)] {
+        let file = file_of(&with_pcrs(mux.packets(), every, late));
+        let run = Run::new(&format!("{} ! receivermixbin ! {OUT}", filesrc(&file)));
+        run.preroll();
+        let first_sample = |target: f64| {
+            seek(&run, target);
+            let sample = run.output.lock().unwrap().samples[0].clone();
+            let pts = sample.buffer().unwrap().pts().unwrap().seconds_f64();
+            assert!((pts - target).abs() < 0.001, "{every}, {late}: {pts} s for {target}");
+            Pcm::from_samples(&[sample]).channels[0][0]
+        };
+        // A PCR that is 3 s early puts the first audio there.
+        let samples_at_fixed_times = || [4.0, 10.0, 46.0].map(first_sample);
+        let before = samples_at_fixed_times();
+        for _ in 0..100 {
+            first_sample(3.5 + random.below(5600) as f64 / 100.0);
+        }
+        assert_eq!(samples_at_fixed_times(), before, "{every}, {late}");
+    }
+}
+
 #[test]
 fn a_seek_back_keeps_the_time_that_a_join_was_given() {
     let mux = Mux { first_pts: 90_000_000, ..described(Codec::Layer2) };

@@ -9,7 +9,7 @@ const MAX_LANDMARKS: usize = 10_000;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub struct Landmark {
-    /// The PCR that `tsdemux` was shown there.
+    /// The mended PCR there.
     pub time: i64,
     /// What is added to the stream's timestamps from there on.
     pub shift: i64,

@@ -205,7 +205,7 @@ impl Clock {
     }
 
     fn mark(&mut self, offset: u64) {
-        if let Some(time) = self.pcr.as_ref().and_then(Pcr::shown) {
+        if let Some(time) = self.pcr.as_ref().and_then(Pcr::now) {
             self.landmarks.insert(offset, Landmark { time, shift: self.shift });
         }
     }
@@ -289,7 +289,8 @@ impl Clock {
         let mut shift = self.shift;
         let mut near = self.newest.unwrap_or(stamp.raw as i64);
         if let (Some(pcr), None) = (&mut self.pcr, self.newest) {
-            near = pcr.shown().unwrap_or_else(|| {
+            let running = pcr.now();
+            near = running.unwrap_or_else(|| {
                 let landing = self.landmarks.land(offset, stamp.raw);
                 gst::debug!(CAT, "byte {offset} is at {:.3} s", seconds(landing.time - pcr.origin));
                 self.shift = landing.shift;
@@ -298,7 +299,7 @@ impl Clock {
             });
             shift = self.shift;
             let distance = unwrap(stamp.raw, shift, near) - near;
-            if pcr.shown().is_some() && distance.abs() > 2 * UNRELATED {
+            if running.is_some() && distance.abs() > 2 * UNRELATED {
                 gst::info!(CAT, "PID {} is {:.3} s from the rest of the programme", stamp.pid, seconds(distance));
                 shift -= distance;
             }

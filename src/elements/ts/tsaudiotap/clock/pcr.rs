@@ -4,15 +4,20 @@
 //! timestamp. It gives no timestamp for a PTS before a PCR that it has started from, and none at
 //! all without a PCR. So it is shown one that only rises, in small steps, a little behind the
 //! timestamps. That is the stream's own PCR as far as it is like this.
+//!
+//! It also keeps each stretch that it has read, and times what it finds after a seek by the one before.
+//! A stretch that starts with a lower PCR than an earlier one spoils its clock for good, and a PCR that
+//! we make up depends on where reading began. So from the first seek on it is shown only the stream's own.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{CAT, SECOND, unwrap};
 use crate::elements::ts::tsaudiotap::packets::{self, Replacement};
 use crate::syntax::pes::ticks_between;
 use crate::syntax::ts::Pid;
 
-const MAX_STEP: i64 = SECOND * 49 / 100;
+/// Where `tsdemux` reads on from a stretch that it knows, it adds up to 0.1 s to the first step.
+const MAX_STEP: i64 = SECOND * 39 / 100;
 /// When it falls this far behind, it is moved up to [`USUAL_LAG`]. `tsdemux` seeks to 2.5 s before
 /// the target by the PCR, so more would make it miss.
 const MAX_LAG: i64 = SECOND * 3 / 2;
@@ -28,6 +33,9 @@ pub struct Pcr {
     time: Option<i64>,
     /// The last one shown since the jump, on each PID that has been the PCR_PID.
     shown: BTreeMap<Pid, i64>,
+    /// The PIDs on which one has ever been shown.
+    started: BTreeSet<Pid>,
+    has_jumped: bool,
     /// The stream's last one, and the step to it.
     last: Option<(u64, Option<i64>)>,
     /// The sum of the stream's regular steps, and their size.
@@ -37,16 +45,32 @@ pub struct Pcr {
 
 impl Pcr {
     pub fn new(pid: Pid, origin: i64, extension: u16) -> Self {
-        let shown = BTreeMap::new();
-        Self { pid, origin, extension, time: Some(origin), shown, last: None, progress: 0, interval: 0 }
+        Self {
+            pid,
+            origin,
+            extension,
+            time: Some(origin),
+            shown: BTreeMap::new(),
+            started: BTreeSet::new(),
+            has_jumped: false,
+            last: None,
+            progress: 0,
+            interval: 0,
+        }
     }
 
-    pub fn shown(&self) -> Option<i64> {
+    /// `None` from a jump until the first timestamp.
+    pub fn now(&self) -> Option<i64> {
+        self.time.map(|time| self.shown().map_or(time, |shown| shown.max(time)))
+    }
+
+    fn shown(&self) -> Option<i64> {
         self.shown.get(&self.pid).copied()
     }
 
     pub fn jump(&mut self) {
         self.shown.clear();
+        self.has_jumped = !self.started.is_empty();
         self.time = None;
         self.last = None;
     }
@@ -61,8 +85,8 @@ impl Pcr {
             gst::debug!(CAT, "the PCR moves to PID {pid}");
             self.pid = pid;
             self.last = None;
-            if !self.shown.is_empty() {
-                self.shown.entry(pid).or_insert(self.origin - MAX_STEP);
+            if !self.started.is_empty() && !self.started.contains(&pid) {
+                self.shown.insert(pid, self.origin - MAX_STEP);
             }
         }
     }
@@ -79,13 +103,14 @@ impl Pcr {
             self.interval = step;
         }
         let own = unwrap(raw, shift, time);
-        if earliest.is_some_and(|earliest| (time..=earliest).contains(&own)) {
+        let is_good = earliest.is_some_and(|earliest| (time..=earliest).contains(&own));
+        if is_good {
             time = own;
         } else {
             time += regular.unwrap_or(0);
         }
         self.time = Some(time);
-        if self.shown() >= Some(time) {
+        if self.shown() >= Some(time) || self.has_jumped && !is_good {
             return out.drop_pcr();
         }
         self.lead_up_to(time, out);
@@ -95,9 +120,9 @@ impl Pcr {
     /// Keeps the PCR before a timestamp that is `due`, and not far behind `earliest`.
     pub fn follow(&mut self, due: i64, earliest: i64, out: &mut Replacement) {
         let Some(time) = self.time else { return };
-        let behind = earliest - time > MAX_LAG && self.shown().is_some();
+        let behind = earliest - time > MAX_LAG && !self.started.is_empty();
         self.time = Some(if behind { earliest - USUAL_LAG } else { time }.min(due));
-        if behind || self.shown().is_none_or(|shown| shown < self.origin) {
+        if behind && !self.has_jumped || !self.started.contains(&self.pid) {
             self.show(out);
         }
     }
@@ -112,6 +137,7 @@ impl Pcr {
     }
 
     fn lead_up_to(&mut self, time: i64, out: &mut Replacement) {
+        self.started.insert(self.pid);
         let mut shown = self.shown.insert(self.pid, time).unwrap_or(time);
         while time - shown > MAX_STEP {
             shown += MAX_STEP;
