@@ -121,6 +121,12 @@ pub fn parent_is_streams_aware(element: &impl IsA<gst::Element>) -> bool {
     parent.is_some_and(|parent| parent.bin_flags().contains(gst::BinFlags::STREAMS_AWARE))
 }
 
+/// Whether the element is in the `parsebin` of `hlsdemux2` or its like.
+pub fn is_in_adaptive_demuxer(element: &impl IsA<gst::Element>) -> bool {
+    let owner = element.as_ref().parent().and_then(|parent| parent.parent()).and_downcast::<gst::Element>();
+    owner.and_then(|owner| owner.factory()).is_some_and(|factory| factory.klass().contains("Adaptive"))
+}
+
 pub fn set_streams_aware(bin: &impl IsA<gst::Bin>, aware: bool) {
     if aware {
         bin.set_bin_flags(gst::BinFlags::STREAMS_AWARE);

@@ -53,7 +53,23 @@ fn add(bin: &gst::Bin, ghost: &gst::GhostPad, events: &[gst::Event]) -> Result<(
 
 /// For a player, which has its own queues and decoders.
 pub fn add_direct(bin: &gst::Bin, src: &gst::Pad) -> Result<()> {
-    add(bin, &ghost(pad_like(bin, &src.name()), src)?, &sticky_events(src))
+    let ghost = ghost(pad_like(bin, &src.name()), src)?;
+    if demuxing::is_in_adaptive_demuxer(bin) {
+        ghost.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, repeat_caps);
+    }
+    add(bin, &ghost, &sticky_events(src))
+}
+
+/// `hlsdemux2` may forget the caps of a track that it switches away from, and a parser does not repeat them. On its
+/// return the track would then go to the other one's decoder. A new segment always comes before that.
+fn repeat_caps(pad: &gst::GhostPad, info: &mut gst::PadProbeInfo) -> gst::PadProbeReturn {
+    if info.event().is_some_and(|event| event.type_() == gst::EventType::Segment)
+        && let Some(track) = peers_beyond(pad.upcast_ref()).last()
+        && let Some(caps) = track.current_caps()
+    {
+        track.send_event(gst::event::Caps::new(&caps));
+    }
+    gst::PadProbeReturn::Ok
 }
 
 /// For a pipeline that is linked by hand: decoded if it is a pair, and behind a queue. The pad and

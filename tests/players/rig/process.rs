@@ -115,7 +115,9 @@ impl Process {
 
     pub fn send(&mut self, order: &Value) {
         // If the process has died, the next report says so.
-        let _ = writeln!(self.child.stdin.as_ref().unwrap(), "{order}");
+        if let Some(input) = &mut self.child.stdin {
+            let _ = writeln!(input, "{order}");
+        }
     }
 
     /// The next report, or `None` if the process is stuck.

@@ -31,8 +31,7 @@ impl ReceiverMixDemux {
         let autoplugs =
             |parent: gst::Object| glib::subclass::SignalId::lookup("autoplug-continue", parent.type_()).is_some();
         // hlsdemux2 takes the tracks that it finds first, in the order that no-more-pads gives them.
-        let owner = bin.parent().and_then(|parent| parent.parent()).and_downcast::<gst::Element>();
-        let is_adaptive = owner.and_then(|owner| owner.factory()).is_some_and(|it| it.klass().contains("Adaptive"));
+        let is_adaptive = demuxing::is_in_adaptive_demuxer(&*bin);
         if !bin.parent().is_some_and(autoplugs) {
             Mode::HandLinked
         } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 0, 0) {
