@@ -44,10 +44,9 @@ pub fn transport_stream_caps() -> gst::Caps {
 }
 
 /// Makes a stock element, or says which package has it.
-pub fn make(factory: &str, package: &str) -> Result<gst::Element, gst::ErrorMessage> {
-    gst::ElementFactory::make(factory).build().map_err(|_| {
-        gst::error_msg!(gst::CoreError::MissingPlugin, ("The {factory} element is missing. Install {package}."))
-    })
+pub fn make(factory: &str, package: &str) -> Result<gst::Element, glib::Error> {
+    let missing = || format!("The {factory} element is missing. Install {package}.");
+    gst::ElementFactory::make(factory).build().map_err(|_| glib::Error::new(gst::CoreError::MissingPlugin, &missing()))
 }
 
 /// What the name and the stream id of a `tsdemux` pad tell.

@@ -57,6 +57,11 @@ impl UnitReader {
         Self { coding, framing: None, unit_seconds: None }
     }
 
+    /// For a stream whose framing is known.
+    pub fn framed(framing: Framing) -> Self {
+        Self { framing: Some(framing), ..Self::new(Coding::Framed) }
+    }
+
     /// The first run in `data`, which may begin with the end of an access unit.
     pub fn run(&mut self, data: &[u8]) -> Option<Run> {
         let start = self.find(data)?;

@@ -14,7 +14,7 @@ use crate::meta::pair::{Coded, Role};
 use crate::service::Codec;
 use crate::support::decoders;
 use crate::support::demuxing::{discard, post_message};
-use crate::support::plumbing::lock;
+use crate::support::plumbing::{lock, make};
 
 /// Where the branches of one role stand.
 pub struct Place {
@@ -75,7 +75,7 @@ impl Place {
         let mut src = self.append(src, &decoder, "decoder")?;
         // The decoders of the codecs that we know all offer a format that the mixer takes.
         if codec.is_none() {
-            let converter = stock("audioconvert", "gstreamer1.0-plugins-base")?;
+            let converter = make("audioconvert", "gstreamer1.0-plugins-base")?;
             lock(&self.decoder).push(converter.clone());
             src = self.append(&src, &converter, "converter")?;
         }
@@ -124,15 +124,6 @@ impl Place {
     }
 }
 
-fn stock(factory: &str, package: &str) -> Result<gst::Element, glib::Error> {
-    gst::ElementFactory::make(factory).build().map_err(|_| {
-        glib::Error::new(
-            gst::CoreError::MissingPlugin,
-            &format!("The {factory} element is missing. Install {package}."),
-        )
-    })
-}
-
 pub struct Branch {
     coded: Coded,
     src: gst::Pad,
@@ -150,7 +141,7 @@ impl Branch {
                 let parser = glib::Object::builder::<Eac3ServiceParse>().property("allow-missing", true);
                 Some(parser.property("substream", u32::from(coded.substream)).build().upcast())
             }
-            Some(_) => Some(stock("mpegaudioparse", "gstreamer1.0-plugins-good")?),
+            Some(_) => Some(make("mpegaudioparse", "gstreamer1.0-plugins-good")?),
             None => decoders::best(gst::ElementFactoryType::PARSER, &coded.caps)
                 .and_then(|factory| factory.create().build().ok())
                 .filter(|parser| parser.is::<gst_base::BaseParse>()),

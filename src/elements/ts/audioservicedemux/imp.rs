@@ -51,7 +51,7 @@ struct State {
 
 pub struct AudioServiceDemux {
     tap: TsAudioTap,
-    tsdemux: Result<gst::Element, gst::ErrorMessage>,
+    tsdemux: Result<gst::Element, glib::Error>,
     selection: Mutex<Selection>,
     state: Mutex<State>,
     listener: OnceLock<Listener>,
@@ -356,7 +356,7 @@ impl ElementImpl for AudioServiceDemux {
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         if let (gst::StateChange::NullToReady, Err(missing)) = (transition, &self.tsdemux) {
-            self.post_error_message(missing.clone());
+            gst::element_imp_error!(self, gst::CoreError::MissingPlugin, ("{missing}"));
             return Err(gst::StateChangeError);
         }
         if transition == gst::StateChange::ReadyToPaused {
