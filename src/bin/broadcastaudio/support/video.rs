@@ -59,61 +59,31 @@ pub fn caps_of(pad: &gst::Pad) -> gst::Caps {
 }
 
 /// Calls `link` for the first video pad of `receivermixbin` that has data, just before its first buffer. A picture that
-/// is listed but not sent thus holds up nothing. When a PMT replaces that pad, the link moves to the new one.
+/// is listed but not sent thus holds up nothing. The bin keeps that pad through changes of PMT, unless the codec changes.
 pub fn on_first_picture(bin: &gst::Element, link: impl FnOnce(&gst::Pad) + Send + 'static) {
     let link = Arc::new(Mutex::new(Some(link)));
-    let unused = Arc::new(Mutex::new(Vec::new()));
-    bin.connect_pad_added(move |_, pad| {
+    bin.connect_pad_added(move |bin, pad| {
         if !pad.name().starts_with("video_") {
             return;
         }
-        unused.lock().unwrap().push(pad.downgrade());
-        let (link, others) = (link.clone(), unused.clone());
+        if link.lock().unwrap().is_none() {
+            gst::element_warning!(
+                bin,
+                gst::StreamError::Format,
+                ("the programme has a new video stream, which is left out")
+            );
+            return;
+        }
+        let link = link.clone();
         // After a blocking probe, a pad sends its sticky events to a new peer.
         let data = gst::PadProbeType::BLOCK | gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST;
         pad.add_probe(data, move |pad, _| {
-            strike_off(&mut others.lock().unwrap(), pad);
             let first = link.lock().unwrap().take();
             if let Some(link) = first {
+                gst::info!(CAT, "The picture is that of {}", pad.name());
                 link(pad);
             }
             gst::PadProbeReturn::Remove
         });
-        let unused = unused.clone();
-        pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |pad, info| {
-            if info.event().is_some_and(|event| event.type_() == gst::EventType::Eos) {
-                let mut unused = unused.lock().unwrap();
-                strike_off(&mut unused, pad);
-                let successors: Vec<_> = unused.iter().filter_map(|pad| pad.upgrade()).collect();
-                drop(unused);
-                if hand_over(pad, &successors) {
-                    return gst::PadProbeReturn::Handled;
-                }
-            }
-            gst::PadProbeReturn::Ok
-        });
     });
-}
-
-fn strike_off(pads: &mut Vec<glib::WeakRef<gst::Pad>>, pad: &gst::Pad) {
-    pads.retain(|other| other.upgrade().is_some_and(|other| other != *pad));
-}
-
-/// Moves the link of a pad that ends to one of the same codec, and says whether it did. A demuxer adds the pads of a
-/// new PMT before it ends the old ones.
-fn hand_over(ending: &gst::Pad, successors: &[gst::Pad]) -> bool {
-    let (Some(sink), Some(bin)) = (ending.peer(), ending.parent_element()) else { return false };
-    let codec = Codec::of(&caps_of(ending));
-    let Some(next) = successors.iter().find(|next| Codec::of(&caps_of(next)) == codec) else {
-        if !successors.is_empty() {
-            gst::element_warning!(bin, gst::StreamError::Format, ("the picture ends where it changes its codec"));
-        }
-        return false;
-    };
-    gst::info!(CAT, "The picture moves from {} to {}", ending.name(), next.name());
-    let moved = ending.unlink(&sink).is_ok() && next.link_full(&sink, gst::PadLinkCheck::empty()).is_ok();
-    if !moved {
-        sink.send_event(gst::event::Eos::new());
-    }
-    true
 }
