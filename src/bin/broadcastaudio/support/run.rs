@@ -58,6 +58,8 @@ pub struct Run {
     reading: Option<Reading>,
     started: Option<Instant>,
     finishing: Option<Instant>,
+    /// That of the end which `finish` has sent. Later warnings are about the frame that it has cut.
+    cut: Option<gst::Seqnum>,
     warned: HashSet<String>,
     /// What an autoplugger has looked for in vain.
     missing: Option<String>,
@@ -73,6 +75,7 @@ impl Run {
             reading: None,
             started: None,
             finishing: None,
+            cut: None,
             warned: HashSet::new(),
             missing: None,
         }
@@ -120,7 +123,9 @@ impl Run {
         if self.finishing.is_none() {
             gst::info!(CAT, "Ending the input");
             self.finishing = Some(Instant::now());
-            self.pipeline.send_event(gst::event::Eos::new());
+            let end = gst::event::Eos::new();
+            self.cut = Some(end.seqnum());
+            self.pipeline.send_event(end);
         }
     }
 
@@ -185,7 +190,9 @@ impl Run {
             gst::MessageView::Error(error) => return Err(self.explain(error)),
             gst::MessageView::Warning(warning) => {
                 gst::info!(CAT, "{warning:?}");
-                self.warn(warning.error().to_string());
+                if self.cut.is_none_or(|cut| message.seqnum() < cut) {
+                    self.warn(warning.error().to_string());
+                }
             }
             gst::MessageView::Latency(_) => {
                 // It fails while a sink is still starting, and that sink posts the message again.
