@@ -5,6 +5,7 @@ use std::path::Path;
 use gst::prelude::*;
 use gst_audio::{AudioCapsBuilder, AudioFormat, AudioLayout};
 
+use super::console;
 use super::elements::{self, make};
 use super::encoders::{self, Effort};
 use super::failure::{Result, fail};
@@ -91,6 +92,10 @@ impl Broadcast {
     }
 
     pub fn write(self, path: &Path, duration: gst::ClockTime, style: Style) -> Result {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        if ["mp4", "m4a", "mkv", "mov", "webm", "wav"].iter().any(|&other| extension == other) {
+            console::warn(format_args!("{} will hold a transport stream. Its name should end in .ts.", path.display()));
+        }
         let output = Output::create(path)?;
         // Declared after the file, so that it stops before that is closed.
         let mut run = self.run;
