@@ -7,7 +7,7 @@ mod network;
 mod passthrough;
 mod pmt_changes;
 mod ranks;
-mod rig;
+pub mod rig;
 mod samples;
 mod services;
 pub mod tracks;

@@ -53,7 +53,7 @@ fn every_format_has_each_tone_in_its_place() {
         let main = Stream::audio(MAIN_PID, &tones(codec, &MAIN_TONES, 1.0), &[]);
         let input = Mux::new([main, video(1.0)]);
         for (extension, name) in [("wav", "pcm_s16le"), ("FLAC", "flac"), ("m4a", "aac"), ("mkv", "flac")] {
-            let (output, said) = mixed(&input, extension, &[]);
+            let (output, said) = mixed(&input, extension, &["associated-service=none"]);
             assert_eq!((probe(&output, "a", "codec_name"), said), (name.into(), String::new()));
             assert!(probe(&output, "a", "channel_layout").starts_with("5.1"), "{extension}");
             let pcm = decoded(&output);
@@ -146,4 +146,14 @@ fn the_picture_is_followed_to_another_pid() {
     let sink = format!("filesink location={}", shown.display());
     succeed(broadcastaudio("play").args(["--audio-sink", "fakesink", "--video-sink", &sink]).arg(&*input.file()));
     assert_eq!(frames(std::fs::read(&*shown).unwrap().len()), 40 + 35);
+}
+
+#[test]
+fn it_says_so_when_there_is_nothing_to_mix() {
+    let said = mixed(&Mux::new([main_stream(1.0)]), "wav", &[]).1;
+    assert!(said.contains("has no visually-impaired service"), "{said}");
+    assert!(mixed(&described(1.0), "wav", &["associated-service=commentary"]).1.contains("has no commentary"));
+    assert_eq!(mixed(&described(1.0), "wav", &[]).1, "");
+    let premixed = [crate::players::rig::streams::main(), crate::players::rig::streams::premixed()];
+    assert_eq!(mixed(&Mux::new(premixed), "wav", &[]).1, "");
 }

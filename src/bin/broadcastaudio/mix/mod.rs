@@ -11,7 +11,6 @@ use std::time::Duration;
 use gst::prelude::*;
 use gst_audio::{AudioFormat, AudioInfo};
 
-use crate::support::CAT;
 use crate::support::elements::{self, make};
 use crate::support::encoders::{self, Effort};
 use crate::support::fades::Fades;
@@ -21,6 +20,7 @@ use crate::support::output::Output;
 use crate::support::progress::{self, Progress};
 use crate::support::properties::{self, Setting};
 use crate::support::run::{Event, Run};
+use crate::support::{CAT, console, services};
 use matroska::Matroska;
 
 /// Write a broadcast's sound with its audio description mixed in
@@ -122,9 +122,15 @@ pub fn run(options: &Options) -> Result {
 
     let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
     let mut progress = Progress::new(options.progress.style(), "Mixing");
+    let mut lacking = wanted_service(&mixer);
     while let Some(event) = run.next()? {
-        if let (Event::Message(message), Some(fades)) = (&event, &mut fades) {
-            fades.follow(message)?;
+        if let Event::Message(message) = &event {
+            if let Some(fields) = services::announced(message) {
+                lacking.take_if(|kind| services::plays(&fields, kind));
+            }
+            if let Some(fades) = &mut fades {
+                fades.follow(message)?;
+            }
         }
         if let Some(matroska) = &matroska {
             matroska.watch()?;
@@ -150,7 +156,17 @@ pub fn run(options: &Options) -> Result {
     }
     output.commit()?;
     progress.complete();
+    if let Some(kind) = lacking {
+        console::tell(format_args!("{input} has no {kind} service, so the programme is written alone."));
+    }
     Ok(())
+}
+
+/// The `associated-service`, unless that is none.
+fn wanted_service(mixer: &gst::Element) -> Option<String> {
+    let value = mixer.property_value("associated-service");
+    let (_, service) = glib::EnumValue::from_value(&value)?;
+    (service.nick() != "none").then(|| service.nick().to_owned())
 }
 
 /// Links the mixer to an encoder, which it returns.

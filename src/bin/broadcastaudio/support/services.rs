@@ -19,3 +19,12 @@ pub fn text(fields: &gst::StructureRef, name: &str) -> Option<String> {
     let text = fields.value(name).ok()?.transform::<String>().ok()?;
     Some(super::console::printable(text.get().ok()?))
 }
+
+/// Whether the choice that is announced has a service of this type, mixed in or complete.
+pub fn plays(fields: &gst::StructureRef, kind: &str) -> bool {
+    let is_main = |service: &gst::Structure| text(service, "pid") == text(fields, "main-pid");
+    let is_wanted = |service: &gst::Structure| text(service, "type").as_deref() == Some(kind);
+    fields.has_field("associated-pid")
+        || fields.has_field("selected-preselection")
+        || entries(fields, "services").iter().any(|service| is_main(service) && is_wanted(service))
+}
