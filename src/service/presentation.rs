@@ -61,7 +61,12 @@ pub fn presentations(services: &[Service]) -> Vec<Presentation<'_>> {
             partial.iter().zip(&links).filter(|(_, mains)| mains.iter().any(|&other| std::ptr::eq(other, main)));
         let mixes: Vec<_> =
             linked.map(|(&associated, _)| Presentation { main, associated: Some(associated) }).collect();
-        let alone = if main.kind == ServiceType::MusicAndEffects { mixes.is_empty() } else { !main.receiver_mix };
+        let has_dialogue = mixes.iter().any(|mix| mix.kind() == ServiceType::CompleteMain);
+        let alone = match main.kind {
+            ServiceType::MusicAndEffects if main.receiver_mix => mixes.is_empty(),
+            ServiceType::MusicAndEffects => !has_dialogue,
+            _ => !main.receiver_mix,
+        };
         all.extend(alone.then(|| Presentation::alone(main)));
         all.extend(mixes);
     }
@@ -77,26 +82,50 @@ fn is_offered(services: &[Service], service: &Service) -> bool {
     }
 }
 
+/// Whether a receiver-mix service of this type may be mixed with `main`: SCTE 193-2 6.8.3 to 6.8.7.
+fn may_join(kind: ServiceType, main: &Service) -> bool {
+    use ServiceType::*;
+    match main.kind {
+        CompleteMain => !main.receiver_mix,
+        MusicAndEffects => matches!(kind, Dialogue | HearingImpaired | Commentary),
+        _ => false,
+    }
+}
+
 /// The mains that `associated` is meant for, by the most explicit link that names any.
 pub(super) fn mains_for<'a>(services: &'a [Service], associated: &Service) -> Vec<&'a Service> {
-    let dialogue = associated.kind == ServiceType::Dialogue;
-    let mains = services.iter().filter(|main| {
-        let suits = match main.kind {
-            ServiceType::CompleteMain => !main.receiver_mix,
-            ServiceType::MusicAndEffects => dialogue,
-            _ => false,
-        };
-        suits && main.carrier != associated.carrier && main.preselection.is_none() && is_offered(services, main)
-    });
+    let is_candidate = |main: &&Service| {
+        let is_another_stream = main.carrier != associated.carrier && main.preselection.is_none();
+        may_join(associated.kind, main) && is_another_stream && is_offered(services, main)
+    };
+    let mut mains: Vec<_> = services.iter().filter(is_candidate).collect();
     let pid = associated.carrier.pid();
-    let links: [&dyn Fn(&Service) -> bool; 5] = [
+    let links: [&dyn Fn(&Service) -> bool; 3] = [
         &|main| associated.depends_on.contains(&main.carrier),
         &|main| main.mainid.zip(associated.asvc).is_some_and(|(mainid, asvc)| mainid < 8 && asvc >> mainid & 1 == 1),
         &|main| pid.is_some() && main.carrier.pid() == pid,
-        &|main| main.kind == ServiceType::MusicAndEffects,
-        &|main| main.spoken().is_some() && main.spoken() == associated.spoken(),
     ];
-    let linked = links.iter().map(|link| mains.clone().filter(|main| link(main)).collect::<Vec<_>>());
-    let fallback = || mains.clone().min_by_key(|main| main.codec != associated.codec).into_iter().collect();
-    linked.into_iter().find(|mains| !mains.is_empty()).unwrap_or_else(fallback)
+    if links.into_iter().any(|link| narrow(&mut mains, link)) {
+        return mains;
+    }
+    // Without a link, dialogue completes music and effects, and the others add to a whole programme.
+    if associated.kind == ServiceType::Dialogue && narrow(&mut mains, |main| main.kind == ServiceType::MusicAndEffects)
+    {
+        return mains;
+    }
+    narrow(&mut mains, |main| main.kind == ServiceType::CompleteMain);
+    if !narrow(&mut mains, |main| main.spoken().is_some() && main.spoken() == associated.spoken()) {
+        narrow(&mut mains, |main| main.codec == associated.codec);
+        mains.truncate(1);
+    }
+    mains
+}
+
+/// Keeps the mains that pass `test`, and returns true, unless none does.
+fn narrow(mains: &mut Vec<&Service>, test: impl Fn(&Service) -> bool) -> bool {
+    let any = mains.iter().any(|main| test(main));
+    if any {
+        mains.retain(|main| test(main));
+    }
+    any
 }

@@ -11,14 +11,14 @@ use crate::common::run::{OUT, Output, Run, failure, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, descriptor, iso_639};
 use crate::common::{hex, with_plugin};
 
-const TONES: [f64; 4] = [400.0, 600.0, 800.0, 2000.0];
+pub const TONES: [f64; 4] = [400.0, 600.0, 800.0, 2000.0];
 
 /// Mono Layer II with tone `index`, on PID 0x100 + `index`.
-fn track(index: usize, descriptors: &[u8]) -> Stream {
+pub fn track(index: usize, descriptors: &[u8]) -> Stream {
     Stream::audio(0x100 + index as u16, &tones(Codec::Layer2, &[TONES[index]], 1.0), descriptors)
 }
 
-fn steered(stream: Stream) -> Stream {
+pub fn steered(stream: Stream) -> Stream {
     stream.controlled(|_| Some(control(0, 0)))
 }
 
@@ -28,7 +28,7 @@ fn supplementary(mix_type: u8, classification: u8, language: &str) -> Vec<u8> {
 
 /// Which tones are heard, from the very start.
 #[track_caller]
-fn heard(mux: &Mux, properties: &str) -> Vec<usize> {
+pub fn heard(mux: &Mux, properties: &str) -> Vec<usize> {
     let pcm = mix(&mux.file(), properties).pcm();
     let [early, late] = [(0.03, 0.09), (0.5, 0.9)]
         .map(|span| (0..4).filter(|&index| gain(&pcm, 0, TONES[index], span) > 0.5).collect::<Vec<_>>());

@@ -2,6 +2,7 @@
 
 pub mod audioservicedemux;
 pub mod choosing;
+mod pairings;
 pub mod pmtaudiotags;
 pub mod preselections;
 pub mod tsaudiotap;

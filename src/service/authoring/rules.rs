@@ -94,21 +94,11 @@ fn check_channels(associated: &Draft, main: &Draft) -> Result<(), String> {
     }
 }
 
-/// The mains that a receiver would choose, or else music and effects for the types that may go
-/// with them (6.8.4 and 6.8.6).
+/// The mains that a receiver would choose.
 fn mains_of(drafts: &[Draft], index: usize) -> Vec<usize> {
     let services: Vec<_> = drafts.iter().map(|draft| draft.service.clone()).collect();
-    let associated = &services[index];
-    let chosen = mains_for(&services, associated);
-    let suits_effects = matches!(associated.kind, ServiceType::HearingImpaired | ServiceType::Commentary);
-    let is_named = |mainid: u8| mainid < 8 && associated.asvc.is_some_and(|asvc| asvc >> mainid & 1 == 1);
-    let is_linked = |&main: &usize| match &services[main] {
-        effects if effects.kind == ServiceType::MusicAndEffects && suits_effects => {
-            chosen.is_empty() || effects.mainid.is_some_and(is_named)
-        }
-        main => chosen.contains(&main),
-    };
-    (0..services.len()).filter(is_linked).collect()
+    let chosen = mains_for(&services, &services[index]);
+    (0..services.len()).filter(|&main| chosen.contains(&&services[main])).collect()
 }
 
 /// Gives the mains a mainid and the associated service an asvc that agree.
