@@ -115,7 +115,7 @@ fn service(carrier: Carrier, properties: &Properties, kind: ServiceType) -> Serv
         name: properties.label.clone(),
         channels: properties.channel_configurations.iter().find_map(channels),
         // The role "main" decides among equal priorities.
-        priority: properties.selection_priority.unwrap_or(1).saturating_mul(2) | u32::from(purpose.role("main")),
+        priority: 2 * i64::from(properties.selection_priority.unwrap_or(1)) + i64::from(purpose.role("main")),
         emergency: purpose.marked("emergency").then(Emergency::default),
         ..Service::new(carrier, codec(properties))
     }

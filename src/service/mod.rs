@@ -135,7 +135,7 @@ pub struct Service {
     /// The mains that DASH's dependencyId names.
     pub depends_on: Vec<Carrier>,
     /// The broadcaster's preference among equals; the higher wins.
-    pub priority: u32,
+    pub priority: i64,
     /// Nothing is being sent, so it must not take the place of a main.
     pub idle: bool,
     pub emergency: Option<Emergency>,

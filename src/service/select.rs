@@ -44,6 +44,7 @@ pub fn select<'a>(
             language != default_language,
             wanted.dialogue_enhancement && !enhanced,
             Reverse(offer.services().map(|service| service.priority).max()),
+            Reverse(offer.main.priority),
         )
     })
 }

@@ -7,6 +7,11 @@ use crate::syntax::descriptors::{AudioPreselection, Descriptors, DolbyService};
 use crate::syntax::psi::{Pmt, PmtStream};
 use crate::syntax::ts::Pid;
 
+/// The editorial_classification of supplementary audio for the general audience, and the user-defined ones.
+const GENERAL: std::ops::RangeInclusive<u8> = 0x17..=0x1F;
+/// The priority of a service that gives way to an ordinary main.
+const SECONDARY: i64 = -1;
+
 /// What the packets of one audio stream have shown.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 pub struct Observed {
@@ -69,6 +74,10 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
     ];
     let languages: Vec<_> = codes.into_iter().flatten().filter_map(|code| Language::parse(code)).collect();
 
+    // Such audio may have any audio_type (EN 300 468 Annex J).
+    let is_general =
+        descriptors.supplementary.as_ref().is_some_and(|it| GENERAL.contains(&it.editorial_classification));
+
     // The most explicit first.
     let roles: [Option<Role>; 7] = [
         descriptors
@@ -78,11 +87,12 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
         aac.map(|aac| (aac.service_type.and_then(aac_service_type), aac.receiver_mix_rqd)),
         component.map(dolby_role),
         descriptors.aac_type.map(aac_type),
-        iso_639.map(|entry| (audio_type(entry.audio_type), None)),
+        iso_639.filter(|_| !is_general).map(|entry| (audio_type(entry.audio_type), None)),
         languages.iter().any(Language::marks_description).then_some((Some(ServiceType::VisuallyImpaired), None)),
         seen.substreams.get(&0).map(dolby_role).filter(|&(kind, _)| kind != Some(ServiceType::CompleteMain)),
     ];
-    let stated_kind = roles.iter().flatten().find_map(|&(kind, _)| kind);
+    let mut kinds = roles.iter().flatten().filter_map(|&(kind, _)| kind);
+    let stated_kind = kinds.find(|&kind| !is_general || kind != ServiceType::VisuallyImpaired);
     let stated_mix = roles.iter().flatten().find_map(|&(_, mix)| mix);
     service.mixinfoexists = aac.is_some_and(|aac| aac.mixinfoexists) || component.is_some_and(|it| it.mixinfoexists);
     let steers =
@@ -95,7 +105,11 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
     };
     // Until its first packet shows whether it has control data, it must not replace the main.
     service.idle |= !seen.heard && stated_mix.is_none() && stated_kind.is_some_and(|kind| !kind.is_main());
-    let likely = if service.receiver_mix { ServiceType::VisuallyImpaired } else { ServiceType::CompleteMain };
+    let likely = match service.receiver_mix {
+        true if is_general => ServiceType::Commentary,
+        true => ServiceType::VisuallyImpaired,
+        false => ServiceType::CompleteMain,
+    };
     service.kind = stated_kind.unwrap_or(likely);
 
     service.language = languages.into_iter().min_by_key(Language::is_placeholder);
@@ -110,7 +124,7 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
     service.channels = configured.or(component.or(seen.substreams.get(&0)).and_then(|it| it.channels));
     service.mainid = aac.and_then(|aac| aac.mainid).or(dolby.and_then(|dolby| dolby.mainid));
     service.asvc = aac.and_then(|aac| aac.asvc).or(dolby.and_then(|dolby| dolby.asvc));
-    service.priority = u32::from(dolby.is_some_and(|dolby| dolby.primary));
+    service.priority = if is_general { SECONDARY } else { dolby.is_some_and(|dolby| dolby.primary).into() };
     service.emergency = descriptors
         .emergency
         .as_ref()

@@ -9,7 +9,7 @@ use crate::common::ffmpeg::{Codec, tones};
 use crate::common::mixing::*;
 use crate::common::run::{OUT, Output, Run, failure, filesrc, play};
 use crate::common::ts::{Mux, Stream, control, descriptor, iso_639};
-use crate::common::{hex, with_plugin};
+use crate::common::{hex, sample, with_plugin};
 
 pub const TONES: [f64; 4] = [400.0, 600.0, 800.0, 2000.0];
 
@@ -65,6 +65,32 @@ fn the_supplementary_descriptor_decides_in_any_order() {
             assert_eq!(entries(&services(&mix(&mux.file(), "")), "services")[2].get("language"), Ok("fr"));
         }
     }
+}
+
+#[test]
+fn audio_for_the_general_audience_or_of_a_user_defined_class_is_no_description() {
+    let main = track(0, &iso_639("eng", 0));
+    for (classification, audio_type) in [(0x17, 0), (0x17, 3), (0x18, 3), (0x1F, 0)] {
+        for mix_type in [0, 1] {
+            let descriptors = [iso_639("eng", audio_type), supplementary(mix_type, classification, "eng")].concat();
+            let mux = Mux::new([steered(track(3, &descriptors)), main.clone()]);
+            assert_eq!(heard(&mux, ""), [0], "class {classification:#x}, audio_type {audio_type}, mix_type {mix_type}");
+        }
+    }
+}
+
+#[test]
+fn audio_for_the_general_audience_plays_when_it_is_asked_for() {
+    let with = |other| Mux::new([other, track(0, &iso_639("eng", 0))]);
+    let partial = with(steered(track(3, &supplementary(0, 0x17, "eng"))));
+    assert_eq!(heard(&partial, "associated-service=commentary"), [0, 3]);
+    let complete = with(track(3, &supplementary(1, 0x17, "fra")));
+    assert_eq!(["", "language=fr"].map(|properties| heard(&complete, properties)), [[0], [3]]);
+}
+
+#[test]
+fn the_sample_for_the_general_audience_plays_its_main_alone() {
+    assert_left(&mix(&sample!("standards/dvb-general-audience.ts"), "").pcm(), (0.1, 4.0), 1.0, 0.0);
 }
 
 #[test]
