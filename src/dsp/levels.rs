@@ -101,6 +101,11 @@ impl Levels {
         self.loudness[half].map(|signalled| self.applied.loudness.unwrap_or(signalled))
     }
 
+    /// The loudness as coded, whatever the decoder has made of it.
+    pub fn signalled_loudness(&self, half: usize) -> Option<Db> {
+        self.loudness[half]
+    }
+
     /// The compression still to apply: to all channels, and to those not excluded from light.
     pub fn compression(&self, wanted: Compression, target: Option<Db>, to_mono: bool, half: usize) -> (Db, Db) {
         // Amd 4 Table AMD4.11.

@@ -26,12 +26,18 @@ pub struct Block<'a> {
 pub struct Control {
     steering: Steering,
     presence: f32,
+    /// It holds while the associated service pauses, or a main that goes by it would change its level.
+    associated_loudness: Option<Db>,
 }
 
 impl Control {
     /// Values that hold at once, without the ramp of a returning service.
-    pub fn at_once(steering: Option<Steering>) -> Self {
-        Self { steering: steering.unwrap_or_default(), presence: f32::from(steering.is_some()) }
+    pub fn at_once(associated: &Source) -> Self {
+        Self {
+            steering: associated.steering.unwrap_or_default(),
+            presence: f32::from(associated.steering.is_some()),
+            associated_loudness: associated.levels.signalled_loudness(0),
+        }
     }
 }
 
@@ -150,6 +156,8 @@ impl Mixer {
         let unit = associated.unwrap_or(main).unit_frames;
         let smoothing = unit.min(self.rate as usize * 1024 / 48_000).max(self.lookahead);
         self.control.steering = steering.unwrap_or(self.control.steering);
+        let signalled = associated.and_then(|block| block.source.levels.signalled_loudness(0));
+        self.control.associated_loudness = signalled.or(self.control.associated_loudness);
         let goal = f32::from(steering.is_some());
         let mut done = 0;
         while done < frames {
@@ -159,10 +167,16 @@ impl Mixer {
                 let step = count as f32 / self.rate as f32;
                 self.control.presence += (goal - self.control.presence).clamp(-step, step);
             }
-            let Control { steering, presence } = self.control;
+            let Control { steering, presence, associated_loudness } = self.control;
             let associated_source = associated.map(|block| *block.source);
-            let scene =
-                Scene { main: *main.source, associated: associated_source, steering, presence, listener: *listener };
+            let scene = Scene {
+                main: *main.source,
+                associated: associated_source,
+                steering,
+                presence,
+                associated_loudness,
+                listener: *listener,
+            };
             if self.scene != Some(scene) {
                 self.retarget(scene, smoothing);
             }

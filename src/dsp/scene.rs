@@ -37,9 +37,11 @@ impl Source {
     }
 
     /// The gain of each channel for loudness and compression.
-    fn level(&self, listener: &Listener, target: Option<Db>, output: &Layout) -> impl Fn(usize) -> Db {
+    fn level(&self, scene: &Scene, target: Option<Db>, output: &Layout) -> impl Fn(usize) -> Db {
+        let listener = &scene.listener;
         let half = self.half(listener).unwrap_or(0);
-        let to_target = target.zip(self.levels.loudness(half)).map(|(to, from)| to - from).unwrap_or_default();
+        let loudness = self.levels.loudness(half).or(scene.assumed_loudness());
+        let to_target = target.zip(loudness).map(|(to, from)| to - from).unwrap_or_default();
         let to_mono = output.len() == 1 && self.layout.len() > 1;
         let (all, light) = self.levels.compression(listener.compression, listener.target_loudness, to_mono, half);
         move |channel| {
@@ -59,10 +61,17 @@ pub struct Scene {
     /// The last control values, and how far they are in force, from 0 to 1.
     pub steering: Steering,
     pub presence: f32,
+    /// The last that the associated service has signalled.
+    pub associated_loudness: Option<Db>,
     pub listener: Listener,
 }
 
 impl Scene {
+    /// A service that signals no loudness is taken to be as loud as the other, so the balance holds.
+    fn assumed_loudness(&self) -> Option<Db> {
+        self.main.levels.signalled_loudness(self.main.half(&self.listener).unwrap_or(0)).or(self.associated_loudness)
+    }
+
     /// How far the control values act on the main.
     pub fn fade_part(&self) -> f32 {
         if self.listener.enabled && !self.listener.ignore_fade { self.presence } else { 0.0 }
@@ -76,7 +85,7 @@ impl Scene {
     pub fn main_gains(&self, output: &Layout, matrix: &mut Matrix) {
         let (main, listener) = (&self.main, &self.listener);
         let (from, to) = (main.layout.by_role(), output.by_role());
-        let level = main.level(listener, listener.target_loudness, output);
+        let level = main.level(self, listener.target_loudness, output);
         let half = main.half(listener);
         let own = main.steering.map(|steering| steering.own[half.unwrap_or(0)]).unwrap_or_default();
         let to_stereo = to.len() <= 2 && from.len() > 2;
@@ -96,7 +105,7 @@ impl Scene {
         let (Some(associated), listener) = (&self.associated, &self.listener) else { return };
         let (from, to) = (associated.layout.by_role(), output.by_role());
         let main_loudness = self.main.levels.loudness(self.main.half(listener).unwrap_or(0));
-        let level = associated.level(listener, listener.target_loudness.or(main_loudness), output);
+        let level = associated.level(self, listener.target_loudness.or(main_loudness), output);
         let mono = associated.half(listener).or((associated.mono || from.len() == 1).then_some(0));
         let own = associated.steering.map(|steering| steering.own[mono.unwrap_or(0)]).unwrap_or_default();
         // The global gains keep the main's loudness, and are not meant for another service.

@@ -306,7 +306,7 @@ impl Engine {
                 continue;
             }
             if matches!(self.opening, Opening::Until(end) if chunk.time <= end) {
-                output.mixer.control = Control::at_once(chunk.source.steering);
+                output.mixer.control = Control::at_once(&chunk.source);
                 self.opening = Opening::LeadIn(chunk.source.steering);
             }
             return Some(if ahead > 0 {

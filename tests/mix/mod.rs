@@ -3,6 +3,7 @@
 pub mod aac_mix;
 pub mod dolby_mix;
 pub mod faults;
+mod levels;
 pub mod linking;
 pub mod live;
 pub mod receiver_mix_samples;

@@ -39,7 +39,7 @@ impl Raw {
         Self { caps, buffers: (0..(seconds * f64::from(rate)) as usize / UNIT + 1).map(unit).collect() }
     }
 
-    fn tones(mask: u64, hertz: &[f64], seconds: f64) -> Self {
+    pub fn tones(mask: u64, hertz: &[f64], seconds: f64) -> Self {
         Self::new(mask, 48_000, seconds, |channel, time| AMPLITUDE * (TAU * hertz[channel] * time).sin())
     }
 
@@ -54,6 +54,13 @@ impl Raw {
         self
     }
 
+    pub fn with_meta(mut self, meta: &impl BufferMeta) -> Self {
+        for buffer in &mut self.buffers {
+            meta.add_to(buffer.make_mut());
+        }
+        self
+    }
+
     fn delayed(mut self, by: gst::ClockTime) -> Self {
         for buffer in &mut self.buffers {
             let pts = buffer.pts().unwrap();
@@ -62,7 +69,7 @@ impl Raw {
         self
     }
 
-    fn without(mut self, from: f64, to: f64) -> Self {
+    pub fn without(mut self, from: f64, to: f64) -> Self {
         self.buffers.retain(|buffer| !(from..to).contains(&buffer.pts().unwrap().seconds_f64()));
         self
     }
@@ -85,7 +92,7 @@ fn control(fade: u8, pan: u8) -> Option<AsControl> {
     Some(AsControl { version: 0x31, fade: FadeByte(fade), pan: PanByte(pan), gains: None })
 }
 
-fn voice(seconds: f64) -> Raw {
+pub fn voice(seconds: f64) -> Raw {
     Raw::tones(0, &[DESCRIPTION_TONE], seconds)
 }
 
@@ -103,7 +110,7 @@ fn finish(run: &Run, main: &Raw, associated: &Raw) -> Output {
     run.finish().unwrap()
 }
 
-fn mix(main: &Raw, associated: &Raw, rest: &str) -> Pcm {
+pub fn mix(main: &Raw, associated: &Raw, rest: &str) -> Pcm {
     finish(&start(rest), main, associated).pcm()
 }
 
