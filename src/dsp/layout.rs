@@ -49,6 +49,20 @@ impl Layout {
         self
     }
 
+    /// What else the channel that a decoder gives as `speaker` may have been coded as: the one surround
+    /// pair is side or rear, and mono may have been doubled.
+    pub fn other_name(&self, speaker: Speaker) -> Speaker {
+        let other = match speaker {
+            SideLeft => RearLeft,
+            SideRight => RearRight,
+            RearLeft => SideLeft,
+            RearRight => SideRight,
+            FrontLeft | FrontRight => FrontCenter,
+            _ => speaker,
+        };
+        if self.contains(&other) { speaker } else { other }
+    }
+
     pub fn index(&self, speaker: Speaker) -> Option<usize> {
         self.iter().position(|&other| other == speaker)
     }

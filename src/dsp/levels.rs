@@ -1,6 +1,6 @@
 //! A service's own loudness, compression and downmix values, whichever codec carried them.
 
-use super::{Db, Downmix};
+use super::{Db, Downmix, Layout, MAX_CHANNELS};
 use crate::syntax::aac::AacMetadata;
 use crate::syntax::eac3::Eac3Metadata;
 
@@ -28,16 +28,15 @@ pub struct Levels {
     /// The second of each pair is for the second channel of dual mono.
     loudness: [Option<Db>; 2],
     heavy: [Option<Db>; 2],
-    light: Db,
-    /// A channel mask.
-    pub excluded_from_light: u64,
+    /// For each decoded channel.
+    light: [Db; MAX_CHANNELS],
     presentation_mode: u8,
     pub downmix: Downmix,
 }
 
 impl Levels {
     /// An AAC frame need not repeat a value, so each holds until the next.
-    pub fn update_from_aac(&mut self, frame: &AacMetadata) {
+    pub fn update_from_aac(&mut self, frame: &AacMetadata, layout: &Layout) {
         // Tables AMD4.8 and AMD4.9.
         let level = |index: u8| if index >= 7 { 0.0 } else { Db(-1.5 * f32::from(index)).factor() };
         const LFE: [f32; 15] =
@@ -49,8 +48,10 @@ impl Levels {
         let downmix = &mut self.downmix;
         hold(&mut self.loudness, frame.prog_ref_level.map(|level| [Some(Db(-0.25 * f32::from(level))); 2]));
         hold(&mut self.heavy, frame.compression_value.map(|value| [Some(heavy(value)); 2]));
-        hold(&mut self.light, frame.dyn_rng.map(|steps| Db(6.0206 / 24.0 * f32::from(steps))));
-        hold(&mut self.excluded_from_light, frame.dyn_rng.map(|_| frame.drc_excluded_channels.unwrap_or(0).into()));
+        for (light, &speaker) in self.light.iter_mut().zip(layout.iter()) {
+            let steps = frame.dyn_rng_of(&[speaker, layout.other_name(speaker)]);
+            hold(light, steps.map(|steps| Db(6.0206 / 24.0 * f32::from(steps))));
+        }
         hold(&mut self.presentation_mode, frame.drc_presentation_mode);
         hold(&mut downmix.matrix_surround, frame.stereo_downmix_mode.map(|mode| mode == 1));
         hold(&mut downmix.center, frame.center_mix_level.map(level));
@@ -90,7 +91,7 @@ impl Levels {
             applied,
             loudness: [frame.dialnorm, frame.dialnorm2].map(|code| code.map(dialnorm)),
             heavy: [frame.compr, frame.compr2].map(|code| code.map(word(4))),
-            light: frame.dynrng.map(word(5)).unwrap_or_default(),
+            light: [frame.dynrng.map(word(5)).unwrap_or_default(); MAX_CHANNELS],
             downmix,
             ..Self::default()
         }
@@ -106,8 +107,14 @@ impl Levels {
         self.loudness[half]
     }
 
-    /// The compression still to apply: to all channels, and to those not excluded from light.
-    pub fn compression(&self, wanted: Compression, target: Option<Db>, to_mono: bool, half: usize) -> (Db, Db) {
+    /// The compression still to apply to each channel.
+    pub fn compression(
+        &self,
+        wanted: Compression,
+        target: Option<Db>,
+        to_mono: bool,
+        half: usize,
+    ) -> [Db; MAX_CHANNELS] {
         // Amd 4 Table AMD4.11.
         let loud = target > Some(Db(-31.0));
         let wanted = match (wanted, self.presentation_mode) {
@@ -116,13 +123,14 @@ impl Levels {
             (Compression::Auto, 1 | 2) if target.is_some() => Compression::Light,
             _ => wanted,
         };
-        let none = Db::default();
-        let done = if self.applied.light_compression { self.light } else { none };
-        match (wanted, self.heavy[half]) {
-            (Compression::Auto | Compression::Off, _) => (none, none),
-            (Compression::Heavy, Some(heavy)) => (heavy, none - done),
-            _ => (none, self.light - done),
-        }
+        self.light.map(|light| {
+            let done = if self.applied.light_compression { light } else { Db::default() };
+            match (wanted, self.heavy[half]) {
+                (Compression::Auto | Compression::Off, _) => Db::default(),
+                (Compression::Heavy, Some(heavy)) => heavy - done,
+                _ => light - done,
+            }
+        })
     }
 }
 

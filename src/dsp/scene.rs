@@ -39,15 +39,14 @@ impl Source {
     /// The gain of each channel for loudness and compression.
     fn level(&self, scene: &Scene, target: Option<Db>, output: &Layout) -> impl Fn(usize) -> Db {
         let listener = &scene.listener;
-        let half = self.half(listener).unwrap_or(0);
+        let chosen = self.half(listener);
+        let half = chosen.unwrap_or(0);
         let loudness = self.levels.loudness(half).or(scene.assumed_loudness());
         let to_target = target.zip(loudness).map(|(to, from)| to - from).unwrap_or_default();
         let to_mono = output.len() == 1 && self.layout.len() > 1;
-        let (all, light) = self.levels.compression(listener.compression, listener.target_loudness, to_mono, half);
-        move |channel| {
-            let excluded = self.levels.excluded_from_light & self.layout[channel].bit() != 0;
-            to_target + all + if excluded { Db::default() } else { light }
-        }
+        let compression = self.levels.compression(listener.compression, listener.target_loudness, to_mono, half);
+        // Each half of dual mono has its own gain, whichever speaker it goes to.
+        move |channel| to_target + compression[chosen.unwrap_or(channel)]
     }
 }
 

@@ -240,6 +240,8 @@ impl Input {
         if self.garbled {
             return Ok(());
         }
+        let time = buffer.pts().and_then(|pts| time_of(pts, &self.segment)).unwrap_or(self.next_time);
+        let (mut chunk, (info, _)) = self.silence(time).zip(self.caps.as_ref()).ok_or(gst::FlowError::NotNegotiated)?;
         let decoder = self.decoder.unwrap_or_default();
         let mut steering = None;
         if let Some(frame) = Eac3Metadata::from_buffer(&buffer) {
@@ -247,7 +249,7 @@ impl Input {
             steering = (!self.carried_control).then(|| Steering::from(&frame));
         } else if let Some(frame) = AacMetadata::from_buffer(&buffer) {
             self.levels.applied = decoder.aac;
-            self.levels.update_from_aac(&frame);
+            self.levels.update_from_aac(&frame, &chunk.source.layout);
         }
         if role == Role::Associated
             && let Some(control) = AsControl::from_buffer(&buffer)
@@ -255,8 +257,7 @@ impl Input {
             steering = Some(control.into());
             self.carried_control = true;
         }
-        let time = buffer.pts().and_then(|pts| time_of(pts, &self.segment)).unwrap_or(self.next_time);
-        let (mut chunk, (info, _)) = self.silence(time).zip(self.caps.as_ref()).ok_or(gst::FlowError::NotNegotiated)?;
+        chunk.source.levels = self.levels;
         chunk.source.steering = steering;
         chunk.discont = buffer.flags().contains(gst::BufferFlags::DISCONT);
         chunk.expects_control = self.signals_control || self.carried_control;

@@ -2,9 +2,13 @@
 
 use super::{AacMetadata, BufferMeta, Eac3Metadata, fields::Fields};
 
-/// Maps a struct of optional integers to structure fields of the given GLib types.
+/// Maps a struct of optional values to structure fields: integers of the given GLib types, and then
+/// tables by speaker.
 macro_rules! optional_fields {
-    ($meta:ty, $name:literal, { $($field:ident: $key:literal as $type:ty,)* }) => {
+    (
+        $meta:ty, $name:literal, { $($field:ident: $key:literal as $type:ty,)* }
+        $(, { $table:ident: $table_key:literal })?
+    ) => {
         impl BufferMeta for $meta {
             const NAME: &'static str = $name;
         }
@@ -15,6 +19,7 @@ macro_rules! optional_fields {
                 for (key, value) in fields.iter() {
                     match key.as_str() {
                         $($key => meta.$field = value.get::<$type>().ok().and_then(|value| value.try_into().ok()),)*
+                        $($table_key => meta.$table = value.get().ok().map(table_from_pairs),)?
                         _ => {}
                     }
                 }
@@ -22,13 +27,29 @@ macro_rules! optional_fields {
             }
 
             fn to_fields(&self, fields: &mut gst::StructureRef) {
-                let Self { $($field),* } = *self;
+                let Self { $($field,)* $($table)? } = *self;
                 $(if let Some(value) = $field {
                     fields.set(glib::gstr!($key), <$type>::from(value));
                 })*
+                $(if let Some(table) = $table {
+                    fields.set(glib::gstr!($table_key), pairs_from_table(table));
+                })?
             }
         }
     };
+}
+
+/// For each speaker that has a value, its bit in a channel mask and then the value.
+fn pairs_from_table(table: [Option<i8>; 32]) -> gst::Array {
+    let pairs = (0i32..).zip(table).filter_map(|(bit, value)| Some([bit, value?.into()]));
+    gst::Array::new(pairs.flatten())
+}
+
+fn table_from_pairs(pairs: gst::ArrayRef) -> [Option<i8>; 32] {
+    std::array::from_fn(|bit| {
+        let pair = pairs.chunks_exact(2).find(|pair| pair[0].get::<i32>().ok() == Some(bit as i32))?;
+        pair[1].get::<i32>().ok()?.try_into().ok()
+    })
 }
 
 optional_fields!(AacMetadata, "GstAACMetadataMeta", {
@@ -47,6 +68,8 @@ optional_fields!(AacMetadata, "GstAACMetadataMeta", {
     dmix_lfe_idx: "dmix-lfe-idx" as u32,
     dmx_gain_5: "dmx-gain-5" as i32,
     dmx_gain_2: "dmx-gain-2" as i32,
+}, {
+    dyn_rng_by_speaker: "dyn-rng-by-speaker"
 });
 
 optional_fields!(Eac3Metadata, "GstEAC3MetadataMeta", {

@@ -3,10 +3,12 @@
 use gstbroadcastaudio::meta::AacMetadata;
 
 use super::receivermix::{self, Raw, voice};
-use crate::common::audio::{assert_gain, from_db};
-use crate::common::ffmpeg::{DESCRIPTION_TONE, MAIN_TONES};
+use crate::common::aac::{adts_frame, pack, unit_of, unpack};
+use crate::common::audio::{Pcm, assert_gain, from_db};
+use crate::common::ffmpeg::{Codec, Coded, DESCRIPTION_TONE, MAIN_TONES, tones};
 use crate::common::mixing::*;
-use crate::common::sample;
+use crate::common::ts::{Mux, Stream};
+use crate::common::{TempFile, sample};
 
 const SPAN: (f64, f64) = (0.2, 0.9);
 
@@ -42,4 +44,62 @@ fn a_main_that_goes_by_the_loudness_of_the_narration_keeps_its_level_while_that_
 fn the_sample_with_loudness_on_the_main_only() {
     let pcm = mix(&sample!("standards/loudness-on-the-main-only.ts"), "target-loudness=-31").pcm();
     assert_left(&pcm, (1.0, 4.0), from_db(-8.0), HALF_POWER * from_db(-8.0));
+}
+
+/// 5.1 with `program`, if any, before the audio of each unit, and further elements by its index after it.
+fn five_one(program: Option<&str>, elements: impl Fn(usize) -> String) -> TempFile {
+    let plain = tones(Codec::Adts, &MAIN_TONES, 1.0);
+    let frames = plain.frames.iter().enumerate().map(|(index, frame)| {
+        let bits = unpack(&unit_of(frame));
+        let audio = bits.trim_end_matches('0').strip_suffix("111").unwrap();
+        let unit = [pack(program.unwrap_or("")), pack(&format!("{audio} {} 111", elements(index)))].concat();
+        adts_frame(if program.is_some() { 0 } else { 6 }, &[unit])
+    });
+    Mux::new([Stream::audio(MAIN_PID, &Coded { frames: frames.collect(), ..plain }, &[])]).file()
+}
+
+/// A program config element for 5.1 with tag 0. `mixdown` starts at matrix_mixdown_idx_present.
+fn program(mixdown: &str) -> String {
+    let fields = pack(&format!("101 0000 01 0011 0010 0000 0001 01 000 0000 0 0 {mixdown} 00000 10000 10001 0000"));
+    unpack(&fields) + "00000000"
+}
+
+/// A fill element with a dynamic_range_info() that cuts by `steps`. `excluded` has a bit for each of C, L, R, Ls, Rs
+/// and LFE.
+fn cut(pce_tag: Option<u8>, excluded: &str, steps: u8) -> String {
+    let tag = pce_tag.map_or("0".into(), |tag| format!("1 {tag:04b} 0000"));
+    let payload = pack(&format!("1011 {tag} 1 {excluded} 0 0 0 0 1 {steps:07b}"));
+    format!("110 {:04b} {}", payload.len(), unpack(&payload))
+}
+
+/// The gains of L, R, C, LFE, Ls and Rs with light compression.
+#[track_caller]
+fn assert_compressed(file: &std::path::Path, expected: [f64; 6]) {
+    let (plain, pcm) = (mix(file, "drc=off").pcm(), mix(file, "drc=light").pcm());
+    for (channel, expected) in expected.into_iter().enumerate() {
+        let level = |pcm: &Pcm| pcm.channels[channel][9600..].iter().map(|&x| f64::from(x * x)).sum::<f64>().sqrt();
+        assert_gain(level(&pcm) / level(&plain), expected, 0.02, &format!("channel {channel}"));
+    }
+}
+
+#[test]
+fn each_dynamic_range_info_sets_the_gain_of_the_channels_that_it_does_not_exclude() {
+    let all = [cut(None, "011111", 48), cut(None, "100111", 12), cut(None, "111011", 24)];
+    let expected = [HALF_POWER, HALF_POWER, 0.25, 1.0, 0.5, 1.0];
+    assert_compressed(&five_one(None, |_| all.concat()), expected);
+    // Sent in turn, each holds until its next.
+    assert_compressed(&five_one(None, |index| all[index % 3].clone()), expected);
+}
+
+#[test]
+fn the_later_of_two_gains_counts_unless_it_is_for_another_programme() {
+    let elements = [cut(None, "000000", 12), cut(Some(0), "011111", 48), cut(Some(1), "000000", 96)].concat();
+    let file = five_one(Some(&program("0")), |_| elements.clone());
+    assert_compressed(&file, [HALF_POWER, HALF_POWER, 0.25, HALF_POWER, HALF_POWER, HALF_POWER]);
+}
+
+#[test]
+fn the_sample_with_two_compression_gains() {
+    let path = sample!("standards/two-compression-gains.ts");
+    assert_compressed(&path, [HALF_POWER, HALF_POWER, 0.25, HALF_POWER, HALF_POWER, HALF_POWER]);
 }

@@ -69,8 +69,8 @@ pub struct Block {
     pub uses_pns: bool,
     /// Whether parametric stereo is used. Only a mono block with an SBR header tells.
     pub uses_ps: Option<bool>,
-    /// The first, with the prog_ref_level of any.
-    pub dynamic_range: Option<DynamicRangeInfo>,
+    /// Those for this programme, in the order sent.
+    pub dynamic_range: Vec<DynamicRangeInfo>,
     pub ancillary: Option<AncillaryData>,
     /// The index of each element that begins as ancillary data, and whether it can be read.
     pub ancillary_elements: Vec<(usize, Result<()>)>,
@@ -152,8 +152,10 @@ impl Block {
                     let Ok(info) = DynamicRangeInfo::read(payload) else {
                         return Ok(false);
                     };
-                    let first = self.dynamic_range.get_or_insert(info);
-                    first.prog_ref_level = first.prog_ref_level.or(info.prog_ref_level);
+                    let own_tag = config.program_config.as_ref().map(|program| program.element_instance_tag);
+                    if info.pce_instance_tag.zip(own_tag).is_none_or(|(tag, own)| tag == own) {
+                        self.dynamic_range.push(info);
+                    }
                 }
                 Ok(kind @ (EXT_SBR_DATA | EXT_SBR_DATA_CRC)) => {
                     if config.channels() == 1 {

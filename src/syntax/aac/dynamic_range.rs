@@ -5,6 +5,8 @@ use crate::syntax::bits::BitReader;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct DynamicRangeInfo {
+    /// The program config element of the programme that it is for.
+    pub pce_instance_tag: Option<u8>,
     /// exclude_mask: bit 0 is the first coded channel.
     pub excluded_channels: Option<u64>,
     pub bands: u8,
@@ -15,7 +17,8 @@ pub struct DynamicRangeInfo {
 
 impl DynamicRangeInfo {
     pub fn read(reader: &mut BitReader) -> Result<Self> {
-        reader.optional::<u8>("pce_instance_tag", 8)?;
+        let pce_instance_tag = reader.optional("pce_instance_tag", 4)?;
+        reader.read_if::<u8>(pce_instance_tag.is_some(), "drc_tag_reserved_bits", 4)?;
         let excluded_channels = reader.flag("excluded_chns_present")?.then(|| excluded_channels(reader)).transpose()?;
         let mut bands = 1;
         if let Some(increment) = reader.optional::<u8>("drc_band_incr", 4)? {
@@ -29,7 +32,11 @@ impl DynamicRangeInfo {
         for _ in 0..bands {
             dyn_rng = dyn_rng.min(sign_and_magnitude(reader, "dyn_rng_ctl", 7)?);
         }
-        Ok(Self { excluded_channels, bands, prog_ref_level, dyn_rng })
+        Ok(Self { pce_instance_tag, excluded_channels, bands, prog_ref_level, dyn_rng })
+    }
+
+    pub fn excludes(&self, coded_channel: usize) -> bool {
+        self.excluded_channels.is_some_and(|mask| mask >> coded_channel & 1 == 1)
     }
 }
 

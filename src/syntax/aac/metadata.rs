@@ -3,6 +3,8 @@
 use super::ancillary::AncillaryData;
 use super::block::Block;
 use super::config::AudioSpecificConfig;
+use super::dynamic_range::DynamicRangeInfo;
+use crate::syntax::speaker::Speaker;
 
 /// dynamic_range_info() and MPEG4_ancillary_data() of one access unit, as coded: `GstAACMetadataMeta`.
 ///
@@ -18,6 +20,9 @@ pub struct AacMetadata {
     pub drc_bands: Option<u8>,
     /// The channel mask of the speakers that light compression leaves alone.
     pub drc_excluded_channels: Option<u32>,
+    /// Only with several dynamic_range_info(), of which the three fields above give the first: the
+    /// light compression of each speaker that any applies to, by its bit in a channel mask.
+    pub dyn_rng_by_speaker: Option<[Option<i8>; 32]>,
     /// Table AMD4.6.
     pub drc_presentation_mode: Option<u8>,
     /// Heavy compression: 48.164 - 6.0206 X - 0.4014 Y dB for the nibbles X and Y.
@@ -43,19 +48,29 @@ pub struct AacMetadata {
 }
 
 impl AacMetadata {
+    /// The light compression for a channel that may have been coded as any of these speakers.
+    pub(crate) fn dyn_rng_of(&self, speakers: &[Speaker]) -> Option<i8> {
+        if let Some(gains) = &self.dyn_rng_by_speaker {
+            return speakers.iter().find_map(|&speaker| gains[speaker as usize]);
+        }
+        let excluded = u64::from(self.drc_excluded_channels.unwrap_or(0)) & Speaker::mask(speakers) != 0;
+        self.dyn_rng.filter(|_| !excluded)
+    }
+
     /// `None` if the block carries neither structure.
     pub(crate) fn of(block: &Block, config: &AudioSpecificConfig) -> Option<Self> {
-        let range = block.dynamic_range;
+        let range = block.dynamic_range.first();
         let data = block.ancillary.filter(|data| data.mpeg_audio_type == AncillaryData::MPEG4_AUDIO);
         let excluded_speakers = |channels: u64| {
             let speakers = config.layout.speakers().unwrap_or_default().into_iter().enumerate();
             speakers.filter(|(index, _)| channels >> index & 1 == 1).map(|(_, speaker)| speaker.bit() as u32).sum()
         };
         (range.is_some() || data.is_some()).then(|| Self {
-            prog_ref_level: range.and_then(|range| range.prog_ref_level),
+            prog_ref_level: block.dynamic_range.iter().rev().find_map(|range| range.prog_ref_level),
             dyn_rng: range.map(|range| range.dyn_rng),
             drc_bands: range.map(|range| range.bands),
             drc_excluded_channels: range.and_then(|range| range.excluded_channels).map(excluded_speakers),
+            dyn_rng_by_speaker: dyn_rng_by_speaker(&block.dynamic_range, config),
             drc_presentation_mode: data.map(|data| data.drc_presentation_mode),
             compression_value: data.and_then(|data| data.compression_value),
             dolby_surround_mode: data.map(|data| data.dolby_surround_mode),
@@ -69,4 +84,16 @@ impl AacMetadata {
             dmx_gain_2: data.and_then(|data| data.dmx_gain_2),
         })
     }
+}
+
+/// Each sets the gain of the channels that it does not exclude, so the last of them counts.
+fn dyn_rng_by_speaker(ranges: &[DynamicRangeInfo], config: &AudioSpecificConfig) -> Option<[Option<i8>; 32]> {
+    if ranges.len() < 2 {
+        return None;
+    }
+    let mut gains = [None; 32];
+    for (channel, speaker) in config.layout.speakers()?.into_iter().enumerate() {
+        gains[speaker as usize] = ranges.iter().rfind(|range| !range.excludes(channel)).map(|range| range.dyn_rng);
+    }
+    Some(gains)
 }
