@@ -1,6 +1,6 @@
 //! Taking channels to a layout that lacks their speakers, ISO/IEC 14496-3 Amd 4 4.5.2.14.2.
 
-use std::f32::consts::FRAC_1_SQRT_2;
+use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use super::layout::{Layout, MAX_CHANNELS, nearest_in_5_1};
 use crate::syntax::speaker::Speaker::{self, *};
@@ -33,6 +33,36 @@ impl Default for Downmix {
             gain_to_5_1: 1.0,
             gain_to_stereo: 1.0,
         }
+    }
+}
+
+/// The older downmix of a program config element, ISO/IEC 14496-3 4.5.1.2.2.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct MatrixMixdown {
+    surround: f32,
+    pseudo_surround: bool,
+}
+
+impl MatrixMixdown {
+    pub fn new(matrix_mixdown_idx: u8, pseudo_surround_enable: u8) -> Self {
+        let surround = [FRAC_1_SQRT_2, 0.5, 0.5 * FRAC_1_SQRT_2, 0.0][usize::from(matrix_mixdown_idx & 3)];
+        Self { surround, pseudo_surround: pseudo_surround_enable == 1 }
+    }
+
+    /// `others` with these levels, scaled so that the sum cannot overload. It is defined for 3/2 only.
+    pub fn applied_to(self, others: Downmix, from: &Layout, to: &Layout) -> Downmix {
+        if from.iter().filter(|&&speaker| speaker != Lfe).count() != 5 {
+            return others;
+        }
+        let surround = self.surround;
+        let matrix_surround = self.pseudo_surround || others.matrix_surround;
+        let (center, scale) = match to.len() {
+            // L + C + R + A (Ls + Rs), by way of a stereo pair that meets at half power.
+            1 => (0.5, SQRT_2 / (3.0 + 2.0 * surround)),
+            _ if matrix_surround => (FRAC_1_SQRT_2, 1.0 / (1.0 + FRAC_1_SQRT_2 + 2.0 * surround)),
+            _ => (FRAC_1_SQRT_2, 1.0 / (1.0 + FRAC_1_SQRT_2 + surround)),
+        };
+        Downmix { center, surround, matrix_surround, gain_to_stereo: scale * others.gain_to_stereo, ..others }
     }
 }
 

@@ -1,5 +1,6 @@
 //! A service's own loudness, compression and downmix values, whichever codec carried them.
 
+use super::downmix::MatrixMixdown;
 use super::{Db, Downmix, Layout, MAX_CHANNELS};
 use crate::syntax::aac::AacMetadata;
 use crate::syntax::eac3::Eac3Metadata;
@@ -31,7 +32,10 @@ pub struct Levels {
     /// For each decoded channel.
     light: [Db; MAX_CHANNELS],
     presentation_mode: u8,
-    pub downmix: Downmix,
+    downmix: Downmix,
+    matrix_mixdown: Option<MatrixMixdown>,
+    /// The ancillary data has given a centre or a surround level.
+    has_mix_levels: bool,
 }
 
 impl Levels {
@@ -61,6 +65,10 @@ impl Levels {
         hold(&mut downmix.b, frame.dmix_b_idx.map(level));
         hold(&mut downmix.gain_to_5_1, frame.dmx_gain_5.map(quarter_db));
         hold(&mut downmix.gain_to_stereo, frame.dmx_gain_2.map(quarter_db));
+        self.has_mix_levels |= frame.center_mix_level.or(frame.surround_mix_level).is_some();
+        if let Some(index) = frame.matrix_mixdown_idx {
+            self.matrix_mixdown = Some(MatrixMixdown::new(index, frame.pseudo_surround_enable.unwrap_or(0)));
+        }
     }
 
     /// Nothing carries over from one AC-3 or E-AC-3 frame to the next.
@@ -94,6 +102,14 @@ impl Levels {
             light: [frame.dynrng.map(word(5)).unwrap_or_default(); MAX_CHANNELS],
             downmix,
             ..Self::default()
+        }
+    }
+
+    /// The levels of the ancillary data outrank the matrix mixdown (Amd 4 4.5.2.14.2).
+    pub fn downmix(&self, from: &Layout, to: &Layout) -> Downmix {
+        match self.matrix_mixdown {
+            Some(mixdown) if !self.has_mix_levels => mixdown.applied_to(self.downmix, from, to),
+            _ => self.downmix,
         }
     }
 

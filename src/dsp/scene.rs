@@ -88,13 +88,14 @@ impl Scene {
         let half = main.half(listener);
         let own = main.steering.map(|steering| steering.own[half.unwrap_or(0)]).unwrap_or_default();
         let to_stereo = to.len() <= 2 && from.len() > 2;
+        let downmix = main.levels.downmix(&from, &to);
 
         matrix.clear();
         matrix.resize(from.len(), [0.0; MAX_CHANNELS]);
         for (channel, &speaker) in from.iter().enumerate() {
             let steered = (self.steering.gain(channel, &from, to_stereo) + own).part(self.fade_part());
             let factor = (steered + level(channel) + listener.main_gain).factor();
-            let weights = main.levels.downmix.weights(speaker, &from, &to);
+            let weights = downmix.weights(speaker, &from, &to);
             matrix[half.unwrap_or(channel)].iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * factor);
         }
     }
@@ -108,7 +109,7 @@ impl Scene {
         let mono = associated.half(listener).or((associated.mono || from.len() == 1).then_some(0));
         let own = associated.steering.map(|steering| steering.own[mono.unwrap_or(0)]).unwrap_or_default();
         // The global gains keep the main's loudness, and are not meant for another service.
-        let downmix = Downmix { gain_to_5_1: 1.0, gain_to_stereo: 1.0, ..self.main.levels.downmix };
+        let downmix = Downmix { gain_to_5_1: 1.0, gain_to_stereo: 1.0, ..self.main.levels.downmix(&from, &to) };
 
         matrix.extend(from.iter().enumerate().map(|(channel, &speaker)| {
             let by_main = self.main.steering.map(|steering| steering.gain(channel, &from, false)).unwrap_or_default();

@@ -68,6 +68,8 @@ optional_fields!(AacMetadata, "GstAACMetadataMeta", {
     dmix_lfe_idx: "dmix-lfe-idx" as u32,
     dmx_gain_5: "dmx-gain-5" as i32,
     dmx_gain_2: "dmx-gain-2" as i32,
+    matrix_mixdown_idx: "matrix-mixdown-idx" as u32,
+    pseudo_surround_enable: "pseudo-surround-enable" as u32,
 }, {
     dyn_rng_by_speaker: "dyn-rng-by-speaker"
 });

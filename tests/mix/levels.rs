@@ -103,3 +103,56 @@ fn the_sample_with_two_compression_gains() {
     let path = sample!("standards/two-compression-gains.ts");
     assert_compressed(&path, [HALF_POWER, HALF_POWER, 0.25, HALF_POWER, HALF_POWER, HALF_POWER]);
 }
+
+/// The gains of L, R, C, LFE, Ls and Rs in the first channel of a downmix.
+#[track_caller]
+fn assert_downmixed(file: &std::path::Path, channels: usize, expected: [f64; 6]) {
+    let (plain, pcm) = (mix(file, "").pcm(), mix(file, &format!("! audio/x-raw,channels={channels}")).pcm());
+    for (channel, (hertz, expected)) in MAIN_TONES.into_iter().zip(expected).enumerate() {
+        let found = pcm.level(0, hertz, SPAN) / plain.level(channel, hertz, SPAN);
+        assert_gain(found, expected, 0.1, &format!("{hertz} Hz in {channels} channels"));
+    }
+}
+
+#[test]
+fn matrix_mixdown_idx_sets_the_downmix() {
+    // The surround level, and the overall factors for stereo, pseudo-surround and mono.
+    let table = [
+        (HALF_POWER, [0.414, 0.320, 0.227]),
+        (0.5, [0.453, 0.369, 0.250]),
+        (0.3536, [0.485, 0.414, 0.270]),
+        (0.0, [0.586, 0.586, 0.333]),
+    ];
+    for (index, (a, [stereo, pseudo, mono])) in table.into_iter().enumerate() {
+        let file = |pseudo: u8| five_one(Some(&program(&format!("1 {index:02b} {pseudo}"))), |_| String::new());
+        assert_downmixed(&file(0), 2, [1.0, 0.0, HALF_POWER, 0.0, a, 0.0].map(|gain| gain * stereo));
+        assert_downmixed(&file(1), 2, [1.0, 0.0, HALF_POWER, 0.0, a, a].map(|gain| gain * pseudo));
+        assert_downmixed(&file(0), 1, [1.0, 1.0, 1.0, 0.0, a, a].map(|gain| gain * mono));
+    }
+}
+
+#[test]
+fn the_levels_of_the_ancillary_data_outrank_matrix_mixdown_idx_also_between_its_repeats() {
+    // Centre -6 dB and surround -3 dB.
+    let ancillary = "100 0000 0 00000100 10111100 11000000 00010000 1100 1010";
+    let file = five_one(Some(&program("1 11 0")), |index| if index % 4 == 0 { ancillary } else { "" }.into());
+    assert_downmixed(&file, 2, [1.0, 0.0, 0.5, 0.0, HALF_POWER, 0.0]);
+}
+
+#[test]
+fn the_sample_with_a_matrix_mixdown_has_no_surround() {
+    let path = sample!("standards/matrix-mixdown-without-surround.ts");
+    assert_downmixed(&path, 2, [0.586, 0.0, 0.414, 0.0, 0.0, 0.0]);
+}
+
+#[test]
+fn the_ac3_sample_is_downmixed_by_its_own_levels_and_plain_without_description() {
+    let path = sample!("standards/ac3-with-its-own-downmix.ts");
+    let (described, plain) = (mix(&path, &format!("! {STEREO}")).pcm(), mix(&path, "enabled=false").pcm());
+    for (channel, (hertz, left)) in MAIN_TONES.into_iter().zip([0.5, 0.0, 0.25, 0.0, 0.0, 0.0]).enumerate() {
+        assert_gain(gain(&described, 0, hertz, SPAN), left, 0.1, &format!("{hertz} Hz in stereo"));
+        assert_gain(gain(&plain, channel, hertz, SPAN), 1.0, 0.1, &format!("{hertz} Hz in 5.1"));
+        assert_gain(gain(&plain, channel, DESCRIPTION_TONE, SPAN), 0.0, 0.1, "the description in 5.1");
+    }
+    assert_gain(gain(&described, 0, DESCRIPTION_TONE, SPAN), HALF_POWER, 0.1, "the description in stereo");
+}

@@ -6,7 +6,8 @@ use super::config::AudioSpecificConfig;
 use super::dynamic_range::DynamicRangeInfo;
 use crate::syntax::speaker::Speaker;
 
-/// dynamic_range_info() and MPEG4_ancillary_data() of one access unit, as coded: `GstAACMetadataMeta`.
+/// dynamic_range_info(), MPEG4_ancillary_data() and the matrix mixdown of one access unit, as coded:
+/// `GstAACMetadataMeta`.
 ///
 /// A field is `None` when the access unit does not carry it.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
@@ -45,6 +46,10 @@ pub struct AacMetadata {
     pub dmx_gain_5: Option<i8>,
     /// Gain of the step to stereo, in steps of 0.25 dB.
     pub dmx_gain_2: Option<i8>,
+    /// The surround level of the program config element in force: -3, -6 or -9 dB, or none.
+    pub matrix_mixdown_idx: Option<u8>,
+    /// 1 if that mixdown puts the surrounds in opposite phase.
+    pub pseudo_surround_enable: Option<u8>,
 }
 
 impl AacMetadata {
@@ -57,7 +62,7 @@ impl AacMetadata {
         self.dyn_rng.filter(|_| !excluded)
     }
 
-    /// `None` if the block carries neither structure.
+    /// `None` if the block has none of them.
     pub(crate) fn of(block: &Block, config: &AudioSpecificConfig) -> Option<Self> {
         let range = block.dynamic_range.first();
         let data = block.ancillary.filter(|data| data.mpeg_audio_type == AncillaryData::MPEG4_AUDIO);
@@ -65,7 +70,9 @@ impl AacMetadata {
             let speakers = config.layout.speakers().unwrap_or_default().into_iter().enumerate();
             speakers.filter(|(index, _)| channels >> index & 1 == 1).map(|(_, speaker)| speaker.bit() as u32).sum()
         };
-        (range.is_some() || data.is_some()).then(|| Self {
+        let program = config.program_config.as_ref().or(block.program_config.as_ref());
+        let mixdown = program.and_then(|program| program.matrix_mixdown);
+        (range.is_some() || data.is_some() || mixdown.is_some()).then(|| Self {
             prog_ref_level: block.dynamic_range.iter().rev().find_map(|range| range.prog_ref_level),
             dyn_rng: range.map(|range| range.dyn_rng),
             drc_bands: range.map(|range| range.bands),
@@ -82,6 +89,8 @@ impl AacMetadata {
             dmix_lfe_idx: data.and_then(|data| data.dmix_lfe_idx),
             dmx_gain_5: data.and_then(|data| data.dmx_gain_5),
             dmx_gain_2: data.and_then(|data| data.dmx_gain_2),
+            matrix_mixdown_idx: mixdown.map(|bits| bits >> 1),
+            pseudo_surround_enable: mixdown.map(|bits| bits & 1),
         })
     }
 }

@@ -185,7 +185,10 @@ impl Reader {
         let (object_type, channel_configuration) = (header.profile + 1, header.channel_configuration);
         let known = self.adts.as_ref().filter(|known| {
             (known.object_type, known.rate, known.channel_configuration) == (object_type, rate, channel_configuration)
-                && program_config.as_ref().is_none_or(|program| program.layout == known.layout)
+                && program_config.as_ref().is_none_or(|program| {
+                    let mixdown = known.program_config.as_ref().and_then(|known| known.matrix_mixdown);
+                    program.layout == known.layout && program.matrix_mixdown == mixdown
+                })
         });
         if known.is_some() {
             return Ok(known.cloned());
