@@ -1,6 +1,7 @@
 //! Which codec a stream is signalled as.
 
-use crate::syntax::descriptors::Descriptors;
+use crate::syntax::descriptors::{Descriptors, split};
+use crate::syntax::psi::{Pmt, PmtStream};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Codec {
@@ -19,7 +20,30 @@ pub enum Codec {
 }
 
 impl Codec {
-    /// By the PMT alone. `None` for a stream that is not audio of a codec named here.
+    /// By the stream's own entry in the PMT, or else as an auxiliary stream.
+    pub fn of_stream(pmt: &Pmt, stream: &PmtStream) -> Option<Self> {
+        let descriptors = Descriptors::read(stream.stream_type, &stream.descriptors);
+        Self::signalled(stream.stream_type, &descriptors).or_else(|| Self::auxiliary(pmt, stream, &descriptors))
+    }
+
+    /// The codec of the main stream whose preselections name this private stream, which needs no
+    /// descriptor but its component tag (SCTE 243-1 Table 5).
+    pub(super) fn auxiliary(pmt: &Pmt, stream: &PmtStream, descriptors: &Descriptors) -> Option<Self> {
+        let tag = descriptors.component_tag?;
+        // A wrong tag must not turn teletext, subtitles or a registered format into audio.
+        let is_something_else =
+            split(&stream.descriptors).any(|(tag, _)| matches!(tag, 0x05 | 0x45 | 0x46 | 0x56 | 0x59));
+        if is_something_else || !matches!(stream.stream_type, 0x06 | 0x80..) {
+            return None;
+        }
+        pmt.streams.iter().find_map(|main| {
+            let descriptors = Descriptors::read(main.stream_type, &main.descriptors);
+            let names_it = descriptors.preselections.iter().flatten().any(|mix| mix.component_tags.contains(&tag));
+            Self::signalled(main.stream_type, &descriptors).filter(|codec| names_it && codec.is_next_generation())
+        })
+    }
+
+    /// By the stream's own entry alone. `None` for a stream that is not audio of a codec named here.
     pub fn signalled(stream_type: u8, descriptors: &Descriptors) -> Option<Self> {
         let registration = descriptors.registration.as_deref();
         Some(match stream_type {

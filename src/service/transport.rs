@@ -33,7 +33,8 @@ pub fn services(pmt: &Pmt, observed: &BTreeMap<Pid, Observed>) -> Vec<Service> {
     let nothing = Observed::default();
     let mut all = Vec::new();
     for (index, (stream, descriptors)) in streams.iter().enumerate() {
-        let signalled = Codec::signalled(stream.stream_type, descriptors);
+        let named = Codec::signalled(stream.stream_type, descriptors);
+        let signalled = named.or_else(|| Codec::auxiliary(pmt, stream, descriptors));
         let repeated = streams[..index].iter().any(|(earlier, _)| earlier.pid == stream.pid);
         if repeated || signalled.is_none() && !observed.contains_key(&stream.pid) {
             continue;
@@ -46,7 +47,9 @@ pub fn services(pmt: &Pmt, observed: &BTreeMap<Pid, Observed>) -> Vec<Service> {
         describe(&mut first, descriptors, seen, others().any(|other| !other.control_data));
         // A main that has been heard is only interrupted, and another language is no stand-in.
         first.idle &= !(first.kind.is_main() && seen.heard);
-        first.receiver_mix |= stream.stream_type == 0x2E || descriptors.dts_uhd_stream_index > Some(0);
+        let is_auxiliary =
+            named != signalled || stream.stream_type == 0x2E || descriptors.dts_uhd_stream_index > Some(0);
+        first.receiver_mix |= is_auxiliary;
 
         let further: Vec<_> = (1..8).filter_map(|id| substream(&first, id, descriptors, seen)).collect();
         let pid_of = |tag| streams.iter().find(|(_, other)| other.component_tag == Some(tag)).map(|(it, _)| it.pid);

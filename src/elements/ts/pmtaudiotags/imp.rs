@@ -12,7 +12,6 @@ use crate::meta::signalling::Signalling;
 use crate::service::Codec;
 use crate::service::transport::{self, Observed};
 use crate::support::plumbing::{add_pads, coded_audio_caps, filter_templates, lock, pad_from};
-use crate::syntax::descriptors::Descriptors;
 
 static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| gst::DebugCategory::new("pmtaudiotags", gst::DebugColorFlags::empty(), Some("PMT audio tags")));
@@ -43,10 +42,9 @@ impl State {
         let upstream = self.upstream_caps.as_ref()?;
         let signalled = self.signalling.as_ref().and_then(|signalling| {
             let stream = signalling.pmt.streams.iter().find(|stream| stream.pid == signalling.pid)?;
-            Codec::signalled(stream.stream_type, &Descriptors::read(stream.stream_type, &stream.descriptors))
+            Codec::of_stream(&signalling.pmt, stream)
         });
-        let known =
-            self.observer.observed.codec.or(signalled.filter(|codec| matches!(codec, Codec::MpegH | Codec::DtsUhd)));
+        let known = self.observer.observed.codec.or(signalled.filter(|codec| codec.is_next_generation()));
         known.filter(|&codec| Some(codec) != recognisable_codec(upstream)).and_then(caps_of).or(Some(upstream.clone()))
     }
 
