@@ -92,6 +92,34 @@ fn multi_stream_delivery_resolves_component_tags_to_pids() {
 }
 
 #[test]
+fn an_auxiliary_stream_with_only_a_component_tag_has_a_pad_and_the_codec_of_its_main() {
+    for (codec, media_type) in [(AC4, "audio/x-ac4"), ("7F03 21 01 28", "audio/x-dts-uhd")] {
+        let (auxiliary, unrelated) = (opaque(0x51, 0x06, "5201 22"), opaque(0x52, 0x06, "5201 23"));
+        let file = Mux::new([auxiliary.clone(), unrelated, opaque(0x50, 0x06, &format!("{codec} {THREE}"))]).file();
+        let output = demux(&file, "language=fr", 0x51);
+        assert_eq!((output.caps().name().as_str(), told(&output)), (media_type, Some(2)));
+        assert!(output.bytes() == auxiliary.packets.iter().flat_map(|pes| pes.payload.clone()).collect::<Vec<_>>());
+        let gst::EventView::StreamStart(start) = output.events[0].view() else { panic!("no stream-start") };
+        assert_eq!(start.stream().unwrap().caps(), Some(gst::Caps::new_empty_simple(media_type)));
+        let listed = entries(&services(&output), "services");
+        let listed: Vec<(u32, bool)> =
+            listed.iter().map(|it| (it.get("pid").unwrap(), it.get("receiver-mix").unwrap())).collect();
+        assert_eq!(listed, [(0x51, true), (0x50, false)]);
+    }
+
+    let output = demux(&sample!("standards/auxiliary-with-only-a-tag.ts"), "language=es", 0x102);
+    assert_eq!((output.caps().name().as_str(), told(&output)), ("audio/x-ac4", Some(2)));
+    assert!(output.bytes().starts_with(&[0xAC, 0x40]));
+}
+
+#[test]
+fn subtitles_that_a_preselection_names_are_not_taken_for_audio() {
+    let subtitles = opaque(0x51, 0x06, "5201 22  5908 656E67 10 0001 0001");
+    let file = Mux::new([subtitles, opaque(0x50, 0x06, &format!("{AC4} {THREE}"))]).file();
+    assert_eq!(entries(&services(&demux(&file, "", 0x50)), "services").len(), 1);
+}
+
+#[test]
 fn dialogue_enhancement_is_preferred_on_request_within_a_language() {
     let file = Mux::new([opaque(0x50, 0x06, &format!("{AC4} 7F0C 19 10 0A08656E67 1228656E67"))]).file();
     assert_eq!(

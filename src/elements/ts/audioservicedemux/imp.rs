@@ -14,7 +14,7 @@ use crate::elements::ts::pmtaudiotags::stream_tags::caps_of;
 use crate::elements::ts::tsaudiotap::TsAudioTap;
 use crate::meta::signalling::Signalling;
 use crate::service::transport::Observed;
-use crate::service::{Codec, Preferences, Service, select};
+use crate::service::{Preferences, Service, select};
 use crate::support::demuxing::{self, preselection_event};
 use crate::support::plumbing::{DemuxPad, coded_audio_caps, lock, make};
 use crate::support::selection::{AssociatedService, Selection};
@@ -108,7 +108,7 @@ impl AudioServiceDemux {
             let Some(programme) = &programme else { return };
             let codec =
                 programme.services.iter().find(|service| service.carrier.pid() == Some(*pid)).map(|it| it.codec);
-            if let Some(caps) = codec.filter(|codec| matches!(codec, Codec::MpegH | Codec::DtsUhd)).and_then(caps_of) {
+            if let Some(caps) = codec.filter(|codec| codec.is_next_generation()).and_then(caps_of) {
                 stream.set_caps(Some(&caps));
             }
             stream.set_tags(programme.tags(*pid).as_ref());

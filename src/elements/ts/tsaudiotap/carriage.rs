@@ -60,6 +60,8 @@ impl Carriage {
             (0x03 | 0x04 | ADTS | LOAS | AC3 | EAC3, _) => unchanged(Coding::Framed),
             (PRIVATE_PES, Some(_)) if descriptors.dolby.is_some() => unchanged(Coding::Framed),
             (_, Some(codec)) => Self::of_codec(codec)?,
+            // An auxiliary next-generation stream that only a preselection names.
+            _ if Codec::of_stream(pmt, stream).is_some() => Self { coding: Coding::Unknown, stream_type: DTS },
             // MPEG-4 audio without a transport syntax, which in practice has one.
             (0x1C, _) => Self::framed(ADTS),
             (DTS, _) => Self::DTS,
