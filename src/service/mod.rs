@@ -169,6 +169,11 @@ impl Service {
         self.language.as_ref().filter(|language| !language.is_placeholder())
     }
 
+    /// Whether it is a preselection that has been rendered for headphones (EN 300 468 6.4.1).
+    fn is_for_headphones(&self) -> bool {
+        self.preselection.as_ref().is_some_and(|mix| mix.rendering_indication == Some(4))
+    }
+
     /// Whether it serves a listener who asks for `kind` (SCTE 243-1 Table 2).
     fn provides(&self, kind: ServiceType) -> bool {
         let flagged = |flag: fn(&Preselection) -> bool| self.preselection.as_ref().is_some_and(flag);

@@ -26,7 +26,8 @@ pub fn select<'a>(
 ) -> Option<Presentation<'a>> {
     let all = presentations(services);
     let ordinary = all.iter().filter(|offer| offer.kind() == ServiceType::CompleteMain);
-    let default_language = ordinary.min_by_key(|offer| Reverse(offer.main.priority)).and_then(|offer| offer.language());
+    let default = ordinary.min_by_key(|offer| (offer.main.is_for_headphones(), Reverse(offer.main.priority)));
+    let default_language = default.and_then(|offer| offer.language());
 
     overridden(services, all, wanted).into_iter().min_by_key(|&offer| {
         let ordinary = offer.kind() == ServiceType::CompleteMain;
@@ -43,6 +44,7 @@ pub fn select<'a>(
             !asked_for,
             language != default_language,
             wanted.dialogue_enhancement && !enhanced,
+            offer.main.is_for_headphones(),
             Reverse(offer.services().map(|service| service.priority).max()),
             Reverse(offer.main.priority),
         )

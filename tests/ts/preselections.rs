@@ -129,6 +129,19 @@ fn dialogue_enhancement_is_preferred_on_request_within_a_language() {
 }
 
 #[test]
+fn a_preselection_for_headphones_is_chosen_only_for_what_no_other_has() {
+    // 1 is for headphones, and 2 is English stereo.
+    let with = |language| Mux::new([opaque(0x50, 0x06, &format!("{AC4} 7F0C 19 10 0C08{language} 1108656E67"))]).file();
+    let (english, french) = (with("656E67"), with("667261"));
+    for (file, properties, id) in
+        [(&english, "", 2), (&english, "preselection=1", 1), (&french, "", 2), (&french, "language=fr", 1)]
+    {
+        assert_eq!(told(&demux(file, properties, 0x50)), Some(id), "{properties}");
+    }
+    assert_eq!(told(&demux(&sample!("standards/headphones-listed-first.ts"), "", 0x101)), Some(2));
+}
+
+#[test]
 fn dts_uhd_gets_a_pad_even_when_the_pmt_spans_packets() {
     let padding: String = descriptor(0xF0, &[0; 250]).iter().map(|byte| format!("{byte:02x}")).collect();
     let file = Mux::new([opaque(0x50, 0x06, &format!("{padding} 7F03 21 01 28")), main_stream(2.0)]).file();
