@@ -150,6 +150,26 @@ fn the_mixer_gets_all_channels_of_such_a_layout_in_their_places() {
 }
 
 #[test]
+fn of_several_dependent_substreams_ffmpeg_gets_the_first_with_a_warning_and_others_get_all() {
+    let core = main_service();
+    let heights = Synthetic { acmod: 2, chanmap: Some(0x0010), ..Synthetic::default() };
+    let second = as_substream(&heights.tones(&[3000.0, 3200.0], core.frames.len()), 1);
+    let mixer = "! mix.main receivermix name=mix";
+    let cases = [
+        (seven_one(&core), "", seven_one_tones()),
+        (with_pair(0x0200), mixer, five_one_and(Position::RearLeft, Position::RearRight)),
+        (core.clone(), "", five_one_tones()),
+    ];
+    for (first, rest, expected) in cases {
+        let stream = interleave(&[&first, &second]);
+        let output = parse(&stream, &format!("! avdec_eac3 {rest}"));
+        assert_tones(&output.pcm(), &expected);
+        assert!(matches!(&output.warnings()[..], [warning] if warning.contains("only dependent substream 0")));
+        assert_eq!(parse(&stream, "").bytes(), stream.frames.concat());
+    }
+}
+
+#[test]
 fn a_byte_swapped_stream_gives_the_same_output() {
     let plain = interleave(&[&seven_one(&tones(Codec::Ac3, &MAIN_TONES, 1.0)), &as_substream(&description(), 1)]);
     let mut swapped = plain.clone();

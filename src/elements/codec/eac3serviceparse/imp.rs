@@ -8,7 +8,7 @@ use super::output::{self, AC3, EAC3, Format, Source};
 use crate::elements::AUTHOR;
 use crate::meta::BufferMeta;
 use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, ensure_caps, finish_frame};
-use crate::support::quirks::{self, eac3::Remedy};
+use crate::support::quirks::{self, eac3::LeftOut};
 use crate::syntax::eac3::{Frame, Period, Scan};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
@@ -37,6 +37,8 @@ struct State {
     next_offset: u64,
     format: Option<Format>,
     dialnorm: Option<u8>,
+    /// What the last warning said that the decoder does not get.
+    left_out: Option<LeftOut>,
     layout_pending: bool,
     discont: bool,
     outgoing: Outgoing,
@@ -332,24 +334,22 @@ impl Eac3ServiceParse {
 
     fn service_buffer(&self, source: Source, service: &[Frame]) -> Result<gst::Buffer, gst::FlowError> {
         let remedy = quirks::eac3::remedy(service, self.obj().src_pad());
-        let (service, moved) = match &remedy {
-            None => (service, None),
-            Some(Remedy::Rename(service, moved)) => (service.as_slice(), Some(*moved)),
-            Some(Remedy::CoreOnly) => (&service[..1], None),
+        let (service, moved, left_out) = match &remedy {
+            None => (service, None, None),
+            Some(remedy) => (remedy.frames.as_slice(), remedy.moved, remedy.left_out),
         };
-        let changed = self.announce(Format::of(service, moved), service[0].bsi.metadata.dialnorm);
-        if changed && matches!(remedy, Some(Remedy::CoreOnly)) {
-            gst::element_imp_warning!(
-                self,
-                gst::StreamError::NotImplemented,
-                ("FFmpeg cannot place the channels of this dependent substream, so only the core is decoded")
-            );
+        self.announce(Format::of(service, moved), service[0].bsi.metadata.dialnorm);
+        if let Some(left_out) = left_out {
+            let warned_of = self.state.lock().unwrap().left_out.replace(left_out);
+            if warned_of != Some(left_out) {
+                gst::element_imp_warning!(self, gst::StreamError::NotImplemented, ("{left_out}"));
+            }
         }
         output::buffer(source, service).map_err(|_| gst::FlowError::Error)
     }
 
-    /// Sends the caps and queues the tags, where they change. Returns whether the format did.
-    fn announce(&self, format: Format, dialnorm: Option<u8>) -> bool {
+    /// Sends the caps and queues the tags, where they change.
+    fn announce(&self, format: Format, dialnorm: Option<u8>) {
         let parse = self.obj();
         let mut state = self.state.lock().unwrap();
         let new_format = state.format.replace(format) != Some(format);
@@ -369,7 +369,6 @@ impl Eac3ServiceParse {
         if new_format || new_loudness {
             parse.merge_tags(Some(&format.tags(dialnorm)), gst::TagMergeMode::Replace);
         }
-        new_format
     }
 
     /// Stands in for a period without a frame of the service.
