@@ -56,6 +56,7 @@ fn observed(Pid(bits): Pid) -> Observed {
         heard: flag(0),
         stopped: flag(1),
         control_data: flag(2),
+        dual_mono: flag(10),
         codec: flag(3).then_some(Codec::Eac3),
         substreams: (0..2).filter(|id| flag(4 + id)).map(|id| (id, substream.clone())).collect(),
     }

@@ -18,5 +18,5 @@ pub use gain::Db;
 pub use layout::{Layout, MAX_CHANNELS};
 pub use levels::{Applied, Compression, Levels};
 pub use pan::Pan;
-pub use scene::{Listener, Source};
+pub use scene::{Halves, Listener, Source};
 pub use steering::Steering;

@@ -2,6 +2,17 @@
 
 use super::layout::MAX_CHANNELS;
 use super::{Compression, Db, Downmix, Layout, Levels, Pan, Steering};
+use crate::syntax::speaker::Half;
+
+/// What to hear of dual mono.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Halves {
+    /// The one that is the chosen service, if they are services of their own. Otherwise both.
+    Chosen,
+    /// As left and right.
+    Both,
+    One(Half),
+}
 
 /// The settings of whoever listens.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -11,8 +22,7 @@ pub struct Listener {
     pub associated_gain: Db,
     pub pan: Option<Pan>,
     pub ignore_fade: bool,
-    /// The channel to hear of dual mono; `None` leaves them left and right.
-    pub dual_mono: Option<usize>,
+    pub dual_mono: Halves,
     pub target_loudness: Option<Db>,
     pub compression: Compression,
     pub limiter: bool,
@@ -25,6 +35,8 @@ pub struct Source {
     /// One channel was coded, however many the decoder made of it.
     pub mono: bool,
     pub dual_mono: bool,
+    /// The half of dual mono that is the chosen service.
+    pub chosen_half: Option<Half>,
     pub levels: Levels,
     /// `None` while it carries no control data.
     pub steering: Option<Steering>,
@@ -33,7 +45,12 @@ pub struct Source {
 impl Source {
     /// The channel that the listener has chosen of dual mono.
     fn half(&self, listener: &Listener) -> Option<usize> {
-        listener.dual_mono.filter(|_| self.dual_mono && self.layout.len() == 2)
+        let half = match listener.dual_mono {
+            Halves::Chosen => self.chosen_half?,
+            Halves::Both => return None,
+            Halves::One(half) => half,
+        };
+        (self.dual_mono && self.layout.len() == 2).then_some(half as usize)
     }
 
     /// The gain of each channel for loudness and compression.

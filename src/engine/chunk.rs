@@ -88,8 +88,14 @@ impl Chunk {
 
     /// Silence of no length, from a stream of which nothing more is known.
     pub fn plain(time: Time, format: Format) -> Self {
-        let source =
-            Source { layout: format.layout, mono: false, dual_mono: false, levels: Levels::default(), steering: None };
+        let source = Source {
+            layout: format.layout,
+            mono: false,
+            dual_mono: false,
+            chosen_half: None,
+            levels: Levels::default(),
+            steering: None,
+        };
         Self::silence(time, 0, format, source)
     }
 

@@ -14,6 +14,7 @@ use crate::meta::events::CodedLayout;
 pub use crate::meta::pair::Role;
 use crate::meta::tags;
 use crate::meta::{AacMetadata, AsControl, BufferMeta, Eac3Metadata};
+use crate::syntax::speaker::{Half, Speaker};
 
 /// How long after a zero-length gap the main's audio may still come.
 const HEARTBEAT_GRACE: Time = SECOND;
@@ -50,6 +51,8 @@ pub struct DecoderGains {
 #[derive(Default)]
 pub struct Input {
     pub decoder: Option<DecoderGains>,
+    /// The half of dual mono that is the chosen service, for the audio that comes from now on.
+    pub chosen_half: Option<Half>,
     queue: VecDeque<(Item, Time)>,
     backlog: Time,
     known_until: Option<Time>,
@@ -223,11 +226,18 @@ impl Input {
             let moved =
                 |speaker| self.coded.moved.iter().find(|(from, _)| *from == speaker).map_or(speaker, |&(_, to)| to);
             let all: Vec<_> = decoded.iter().copied().map(moved).collect();
-            let distinct = crate::syntax::speaker::Speaker::mask(&all).count_ones() as usize == all.len();
+            let distinct = Speaker::mask(&all).count_ones() as usize == all.len();
             speakers = if distinct { Layout::new(&all) } else { speakers };
         }
         let (mono, dual_mono) = (self.coded.mono, self.coded.dual_mono);
-        let source = Source { layout: speakers, mono, dual_mono, levels: self.levels, steering: None };
+        let source = Source {
+            layout: speakers,
+            mono,
+            dual_mono,
+            chosen_half: self.chosen_half,
+            levels: self.levels,
+            steering: None,
+        };
         Some(Chunk::silence(
             time,
             0,

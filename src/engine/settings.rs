@@ -2,7 +2,8 @@
 
 use gst::prelude::*;
 
-use crate::dsp::{Compression, Db, Listener, Pan};
+use crate::dsp::{Compression, Db, Halves, Listener, Pan};
+use crate::syntax::speaker::Half;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, glib::Enum)]
 #[enum_type(name = "GstReceiverMixMissingControl")]
@@ -51,6 +52,8 @@ pub struct Settings {
     pan: f64,
     ignore_fade: bool,
     dual_mono: DualMono,
+    /// Until the property is set, the choice of service decides.
+    dual_mono_is_set: bool,
     limiter: bool,
     pub missing_control: MissingControl,
     target_loudness: f64,
@@ -68,6 +71,7 @@ impl Default for Settings {
             pan: 0.0,
             ignore_fade: false,
             dual_mono: DualMono::Both,
+            dual_mono_is_set: false,
             limiter: true,
             missing_control: MissingControl::Auto,
             target_loudness: 0.0,
@@ -108,7 +112,7 @@ pub fn properties() -> Vec<glib::ParamSpec> {
         ),
         glib::ParamSpecEnum::builder::<DualMono>("dual-mono")
             .nick("Dual mono")
-            .blurb("What to hear of a service that holds two mono programmes")
+            .blurb("What to hear of a service that holds two mono programmes; until this is set, the language decides if each has one")
             .flags(live)
             .build(),
         switch("limiter", "Limiter", "Turn the mix down where it would clip, and leave the rest untouched", true),
@@ -146,6 +150,7 @@ pub fn properties() -> Vec<glib::ParamSpec> {
 macro_rules! accessors {
     ($($field:ident = $name:literal,)*) => {
         pub fn set(&mut self, name: &str, value: &glib::Value) {
+            self.dual_mono_is_set |= name == "dual-mono";
             match name {
                 $($name => self.$field = value.get().unwrap_or(self.$field),)*
                 _ => {}
@@ -177,6 +182,11 @@ impl Settings {
         post_messages = "post-messages",
     }
 
+    /// The value to give another mixer, unless setting even the default would change what that does.
+    pub fn value_to_pass_on(&self, name: &str) -> Option<glib::Value> {
+        self.get(name).filter(|_| name != "dual-mono" || self.dual_mono_is_set)
+    }
+
     /// Whether the mix depends on metadata that may change with every frame.
     pub fn follows_metadata(&self) -> bool {
         self.target_loudness < 0.0 || matches!(self.drc, Drc::Light | Drc::Heavy)
@@ -189,7 +199,12 @@ impl Settings {
             associated_gain: Db(self.associated_gain as f32),
             pan: self.pan_override.then(|| Pan::new(self.pan as f32)),
             ignore_fade: self.ignore_fade,
-            dual_mono: (self.dual_mono as usize).checked_sub(1),
+            dual_mono: match self.dual_mono {
+                _ if !self.dual_mono_is_set => Halves::Chosen,
+                DualMono::Both => Halves::Both,
+                DualMono::First => Halves::One(Half::First),
+                DualMono::Second => Halves::One(Half::Second),
+            },
             target_loudness: (self.target_loudness < 0.0).then_some(Db(self.target_loudness as f32)),
             compression: match self.drc {
                 Drc::Auto => Compression::Auto,

@@ -5,6 +5,8 @@
 
 use gst::meta::CustomMeta;
 
+use crate::syntax::speaker::Half;
+
 pub const MEDIA_TYPE: &str = "audio/x-receiver-mix";
 
 pub fn template_caps() -> gst::Caps {
@@ -48,6 +50,7 @@ pub struct Coded {
     pub caps: gst::Caps,
     /// 0 for every codec but E-AC-3.
     pub substream: u8,
+    pub half: Option<Half>,
 }
 
 /// What the caps say. A service is absent while the programme has none.
@@ -73,6 +76,7 @@ impl PairFormat {
             if let Some(coded) = self.service(role) {
                 fields.set(role.name(), &coded.caps);
                 fields.set(format!("{role}-substream"), i32::from(coded.substream));
+                fields.set_if_some(format!("{role}-dual-mono"), coded.half.map(Half::name));
             }
         }
         fields.into()
@@ -82,7 +86,8 @@ impl PairFormat {
         let Some(fields) = caps.structure(0) else { return Self::default() };
         let service = |role: Role| {
             let substream = fields.get::<i32>(format!("{role}-substream")).unwrap_or(0);
-            Some(Coded { caps: fields.get(role.name()).ok()?, substream: substream.clamp(0, 7) as u8 })
+            let half = Half::BOTH.into_iter().find(|half| fields.get(format!("{role}-dual-mono")) == Ok(half.name()));
+            Some(Coded { caps: fields.get(role.name()).ok()?, substream: substream.clamp(0, 7) as u8, half })
         };
         Self {
             main: service(Role::Main),

@@ -13,6 +13,7 @@ pub use language::Language;
 pub use presentation::{Presentation, presentations};
 pub use select::{Preferences, select};
 
+use crate::syntax::speaker::Half;
 use crate::syntax::ts::Pid;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Hash)]
@@ -122,6 +123,8 @@ pub struct Preselection {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Service {
     pub carrier: Carrier,
+    /// It is one of the two languages of a dual mono stream.
+    pub half: Option<Half>,
     pub codec: Codec,
     pub kind: ServiceType,
     /// It is partial, and has to be mixed with another.
@@ -147,6 +150,7 @@ impl Service {
     pub fn new(carrier: Carrier, codec: Codec) -> Self {
         Self {
             carrier,
+            half: None,
             codec,
             kind: ServiceType::CompleteMain,
             receiver_mix: false,

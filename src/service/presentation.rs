@@ -99,6 +99,10 @@ pub(super) fn mains_for<'a>(services: &'a [Service], associated: &Service) -> Ve
         may_join(associated.kind, main) && is_another_stream && is_offered(services, main)
     };
     let mut mains: Vec<_> = services.iter().filter(is_candidate).collect();
+    // A link names a whole stream. Of dual mono, the half in the same language is meant.
+    let halves: Vec<_> =
+        mains.iter().copied().filter(|main| main.half.is_some() && main.spoken() == associated.spoken()).collect();
+    mains.retain(|main| halves.iter().all(|half| half.carrier != main.carrier || half.half == main.half));
     let pid = associated.carrier.pid();
     let links: [&dyn Fn(&Service) -> bool; 3] = [
         &|main| associated.depends_on.contains(&main.carrier),

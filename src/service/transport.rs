@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::{Carrier, Codec, Emergency, Language, Preselection, Service, ServiceType};
 use crate::syntax::descriptors::{AudioPreselection, Descriptors, DolbyService};
 use crate::syntax::psi::{Pmt, PmtStream};
+use crate::syntax::speaker::Half;
 use crate::syntax::ts::Pid;
 
 /// The editorial_classification of supplementary audio for the general audience, and the user-defined ones.
@@ -22,6 +23,8 @@ pub struct Observed {
     /// What the bytes are, which outranks stream_type.
     pub codec: Option<Codec>,
     pub control_data: bool,
+    /// Any frame has been. It stays set, or each advert break would be a change of services.
+    pub dual_mono: bool,
     /// AC-3 and E-AC-3 services by substreamid, as far as bsi() tells.
     pub substreams: BTreeMap<u8, DolbyService>,
 }
@@ -55,7 +58,12 @@ pub fn services(pmt: &Pmt, observed: &BTreeMap<Pid, Observed>) -> Vec<Service> {
         let pid_of = |tag| streams.iter().find(|(_, other)| other.component_tag == Some(tag)).map(|(it, _)| it.pid);
         let entries = descriptors.preselections.iter().flatten();
         let mixes: Vec<_> = entries.map(|entry| preselection(&first, entry, descriptors, pid_of)).collect();
-        all.extend([first].into_iter().chain(further).chain(mixes));
+        let second = second_half(&first, descriptors).filter(|_| seen.dual_mono);
+        if second.is_some() {
+            first.half = Some(Half::First);
+            first.channels = Some(1);
+        }
+        all.extend([first].into_iter().chain(second).chain(further).chain(mixes));
     }
     all
 }
@@ -133,6 +141,30 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
         .as_ref()
         .filter(|emergency| emergency.audio_representation)
         .map(|emergency| Emergency { start: emergency.start, end: emergency.end });
+}
+
+/// The service in the second channel of dual mono, if the descriptors give it a language of its own.
+fn second_half(first: &Service, descriptors: &Descriptors) -> Option<Service> {
+    let entry = descriptors.iso_639.get(1);
+    let code =
+        descriptors.dolby.as_ref().and_then(|dolby| dolby.language_2.as_ref()).or(entry.map(|it| &it.language))?;
+    let language = Language::parse(code).filter(|language| Some(language) != first.language.as_ref())?;
+    let own_type = entry.map(|it| it.audio_type).filter(|&own| own != descriptors.iso_639[0].audio_type);
+    let kind = match own_type {
+        _ if first.receiver_mix => first.kind,
+        _ if language.marks_description() => ServiceType::VisuallyImpaired,
+        Some(own) => audio_type(own).unwrap_or_default(),
+        None => first.kind,
+    };
+    Some(Service {
+        half: Some(Half::Second),
+        kind,
+        language: Some(language),
+        channels: Some(1),
+        // A whole stream in that language is better, and is there even while this one is stereo.
+        priority: SECONDARY,
+        ..first.clone()
+    })
 }
 
 /// editorial_classification, EN 300 468 6.4.11.

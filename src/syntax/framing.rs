@@ -90,6 +90,7 @@ pub struct MpegAudioHeader {
     pub rate: u32,
     pub samples: u32,
     pub mono: bool,
+    pub dual_channel: bool,
     pub frame_len: usize,
 }
 
@@ -118,6 +119,13 @@ impl MpegAudioHeader {
             _ => (1152, 1),
         };
         let slots = samples / 8 / slot * bit_rate / rate + u32::from(rates >> 1 & 1);
-        Some(Self { layer, rate, samples, mono: mode >> 6 == 3, frame_len: (slots * slot) as usize })
+        Some(Self {
+            layer,
+            rate,
+            samples,
+            mono: mode >> 6 == 3,
+            dual_channel: mode >> 6 == 2,
+            frame_len: (slots * slot) as usize,
+        })
     }
 }

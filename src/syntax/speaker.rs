@@ -59,3 +59,22 @@ impl Speaker {
         Self::ALL.into_iter().filter(|speaker| mask & speaker.bit() != 0).collect()
     }
 }
+
+/// One of the two programmes of dual mono. The value is its channel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Half {
+    First,
+    Second,
+}
+
+impl Half {
+    pub const BOTH: [Self; 2] = [Self::First, Self::Second];
+
+    /// As in the `dual-mono` property.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::First => "first",
+            Self::Second => "second",
+        }
+    }
+}

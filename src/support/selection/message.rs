@@ -14,7 +14,7 @@ pub fn structure(
 ) -> gst::Structure {
     let streams = services.iter().filter(|service| service.preselection.is_none()).map(|service| {
         let mut entry = entry("service", service);
-        set_carrier(&mut entry, "", &service.carrier);
+        set_place(&mut entry, "", service);
         entry.set("receiver-mix", service.receiver_mix);
         entry.set("mixinfoexists", service.mixinfoexists);
         entry.set_if_some("mainid", service.mainid.map(u32::from));
@@ -32,9 +32,9 @@ pub fn structure(
         .build();
     if let Some(chosen) = chosen {
         fields.set("title", chosen.title());
-        set_carrier(&mut fields, "main-", &chosen.main.carrier);
+        set_place(&mut fields, "main-", chosen.main);
         if let Some(associated) = chosen.associated {
-            set_carrier(&mut fields, "associated-", &associated.carrier);
+            set_place(&mut fields, "associated-", associated);
         }
         if let Some(mix) = &chosen.main.preselection {
             fields.set_value("selected-preselection", id(chosen.main, mix));
@@ -86,8 +86,9 @@ pub fn carriers(carriers: &[Carrier]) -> gst::Array {
     }))
 }
 
-fn set_carrier(fields: &mut gst::StructureRef, prefix: &str, carrier: &Carrier) {
-    match carrier {
+fn set_place(fields: &mut gst::StructureRef, prefix: &str, service: &Service) {
+    fields.set_if_some(format!("{prefix}dual-mono"), service.half.map(|half| half.name()));
+    match &service.carrier {
         Carrier::Stream { pid, substream } => {
             fields.set(format!("{prefix}pid"), u32::from(pid.0));
             fields.set(format!("{prefix}substream"), u32::from(*substream));

@@ -45,7 +45,7 @@ pub(super) fn ac3_audio_stream(r: &mut Reader, all: &mut Descriptors) -> Result<
     let (language_flag, language_flag_2) = (r.flag("language_flag")?, r.flag("language_flag_2")?);
     r.reserved(6)?;
     service.language = r.language_if(language_flag, "language")?;
-    r.language_if(language_flag_2, "language_2")?;
+    dolby.language_2 = r.language_if(language_flag_2, "language_2")?;
     r.rest("additional_info")
 }
 
@@ -93,7 +93,7 @@ pub(super) fn eac3_audio(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
         });
     }
     first.language = r.language_if(language_flag, "language")?;
-    r.language_if(language_flag_2, "language_2")?;
+    dolby.language_2 = r.language_if(language_flag_2, "language_2")?;
     for (service, name) in others.iter_mut().zip(["substream1_lang", "substream2_lang", "substream3_lang"]) {
         if let Some(service) = service {
             service.language = r.language_if(true, name)?;

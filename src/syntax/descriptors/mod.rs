@@ -38,6 +38,8 @@ pub struct Dolby {
     /// ATSC's priority is "primary audio".
     pub primary: bool,
     pub text: Option<String>,
+    /// That of the second channel of dual mono.
+    pub language_2: Option<String>,
 }
 
 /// The channels of a three-bit number_of_channels, which ATSC and DVB code alike.

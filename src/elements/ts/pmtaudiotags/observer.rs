@@ -5,9 +5,10 @@ use gst::ClockTime;
 use crate::meta::{AsControl, BufferMeta};
 use crate::service::Codec;
 use crate::service::transport::Observed;
+use crate::syntax::aac::{Reader, sync};
 use crate::syntax::descriptors::DolbyService;
 use crate::syntax::eac3::{Bsi, check_crc};
-use crate::syntax::framing::Framing;
+use crate::syntax::framing::{Framing, MpegAudioHeader};
 use crate::syntax::handover;
 
 /// Three of the longest frames, which it takes to recognise a format.
@@ -21,6 +22,7 @@ pub struct Observer {
     pub observed: Observed,
     unrecognised: Vec<u8>,
     plain_frames: u32,
+    aac: Reader,
     last_time: Option<ClockTime>,
 }
 
@@ -75,7 +77,23 @@ impl Observer {
             Framing::MpegAudio => Some(Codec::MpegAudio),
             Framing::Dolby => self.dolby(&data[start..]),
         };
+        if !self.observed.dual_mono {
+            self.observed.dual_mono = self.is_dual_mono(framing, &data[start..]);
+        }
         true
+    }
+
+    fn is_dual_mono(&mut self, framing: Framing, data: &[u8]) -> bool {
+        match framing {
+            Framing::MpegAudio => MpegAudioHeader::read(data).is_some_and(|header| header.dual_channel),
+            // It is noted with the substreams.
+            Framing::Dolby => false,
+            Framing::Loas | Framing::Adts => {
+                self.aac.ignore_crc = true;
+                let mut frames = sync::frames(framing, data).filter_map(|bytes| self.aac.read(framing, bytes).ok()?);
+                frames.any(|frame| frame.config.layout.is_dual_mono())
+            }
+        }
     }
 
     fn dolby(&mut self, mut data: &[u8]) -> Option<Codec> {
@@ -98,8 +116,11 @@ impl Observer {
                 ..DolbyService::default()
             };
             let new_service = !bsi.is_dependent() && known != Some(&service);
-            if (new_service || found != codec) && check_crc(frame).is_ok() {
+            let new_dual_mono =
+                !bsi.is_dependent() && bsi.substreamid == 0 && bsi.acmod == 0 && !self.observed.dual_mono;
+            if (new_service || new_dual_mono || found != codec) && check_crc(frame).is_ok() {
                 codec = found;
+                self.observed.dual_mono |= new_dual_mono;
                 self.observed.substreams.extend(new_service.then_some((bsi.substreamid, service)));
             }
         }
