@@ -2,6 +2,7 @@
 
 pub mod aac_mix;
 pub mod dolby_mix;
+pub mod dual_mono;
 pub mod faults;
 mod levels;
 pub mod linking;

@@ -1,6 +1,7 @@
 //! Stock players with our demuxer plugged in. Most tests here play beside stock: see [`rig`].
 
 mod applications;
+mod dual_mono;
 mod files;
 mod listener;
 mod network;

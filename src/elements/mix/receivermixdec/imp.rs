@@ -41,7 +41,7 @@ impl super::ReceiverMixDec {
     pub(super) fn follow(&self, settings: &Settings) {
         let own = lock(&self.imp().own).clone();
         for name in PROPERTIES.iter().map(|spec| spec.name()).filter(|name| own.iter().all(|other| other != name)) {
-            if let Some(value) = settings.get(name) {
+            if let Some(value) = settings.value_to_pass_on(name) {
                 self.mixer().set_property_from_value(name, &value);
             }
         }

@@ -184,6 +184,8 @@ impl UnpairImp {
             if !fits {
                 self.change(state, role, Change::Follow);
             }
+            let half = format.service(role).and_then(|coded| coded.half);
+            self.mixer.update(|engine| engine.input_mut(role).chosen_half = half);
         }
         if format.mixinfoexists != state.format.mixinfoexists {
             self.send(state, Role::Associated, &associated_tags(&format));

@@ -5,6 +5,7 @@ use super::input::Inputs;
 use super::plan::{Plan, Route, Source, Track};
 use crate::meta::pair::Role;
 use crate::service::ServiceType;
+use crate::syntax::speaker::Half;
 use crate::syntax::ts::Pid;
 
 /// With those that have outlived their narration.
@@ -139,7 +140,8 @@ fn tracks_for(mode: Mode, plan: &Plan, tracks: Vec<Track>, before: &[&Offer]) ->
 
 /// The track as the demuxer's own stream, if it can be one.
 fn without_mixer(track: Track) -> Option<Offer> {
-    let pid = track.own_pid?;
+    let is_second_half = track.route.main.is_some_and(|main| main.half == Some(Half::Second));
+    let pid = track.own_pid.filter(|_| !is_second_half)?;
     let stands_in = track.route.pid(Role::Main) != Some(pid);
     let route = Route { main: Some(Source::whole(pid)), associated: None };
     (stands_in || track.route.single().is_some()).then(|| Offer::of(Track { route, ..track }, Carriage::Plain))

@@ -62,7 +62,7 @@ impl Output {
         let route = self.offer.route;
         let coded = |role| {
             let source = route.source(role)?;
-            Some(Coded { caps: inputs.get(&source.pid)?.caps()?, substream: source.substream, half: None })
+            Some(Coded { caps: inputs.get(&source.pid)?.caps()?, substream: source.substream, half: source.half })
         };
         if !self.is_paired() {
             return coded(Role::Main).map(|coded| coded.caps);

@@ -6,6 +6,7 @@ use crate::elements::ts::pmtaudiotags::stream_tags::caps_of;
 use crate::meta::pair::Role;
 use crate::service::{Language, Preferences, Presentation, Service, ServiceType, presentations, select};
 use crate::support::decoders::is_decodable;
+use crate::syntax::speaker::Half;
 use crate::syntax::ts::Pid;
 
 /// More than a menu can show. In `playbin` each costs two decoders.
@@ -15,17 +16,18 @@ const MAX_PRESENTATIONS: usize = 16;
 pub struct Source {
     pub pid: Pid,
     pub substream: u8,
+    pub half: Option<Half>,
     pub mixinfoexists: bool,
 }
 
 impl Source {
     pub fn whole(pid: Pid) -> Self {
-        Self { pid, substream: 0, mixinfoexists: false }
+        Self { pid, substream: 0, half: None, mixinfoexists: false }
     }
 
     fn of(service: &Service) -> Option<Self> {
         let (pid, substream) = (service.carrier.pid()?, service.carrier.substream());
-        Some(Self { pid, substream, mixinfoexists: service.mixinfoexists })
+        Some(Self { pid, substream, half: service.half, mixinfoexists: service.mixinfoexists })
     }
 }
 
@@ -61,6 +63,7 @@ impl Route {
 impl std::fmt::Display for Route {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let sources = self.main.iter().chain(&self.associated).map(|source| match source.substream {
+            0 if source.half == Some(Half::Second) => format!("the second channel of PID {}", source.pid),
             0 => format!("PID {}", source.pid),
             substream => format!("PID {} substream {substream}", source.pid),
         });
@@ -177,7 +180,7 @@ impl<'a> Plan<'a> {
         // A stock parser gives the decoder the frames of every substream.
         let shares_pid =
             self.services.iter().any(|other| other.carrier.pid() == own_pid && other.carrier.substream() > 0);
-        let needs_mixer = undecided || shares_pid || route.single().is_none();
+        let needs_mixer = undecided || shares_pid || offer.main.half.is_some() || route.single().is_none();
         Track { title, language: language.cloned(), kind, route, needs_mixer, own_pid }
     }
 }
