@@ -1,4 +1,4 @@
-//! `eac3toac3` beside FFmpeg's decoding and encoding, on five minutes of 5.1.
+//! `eac3toac3` beside FFmpeg's decoding and encoding, on five minutes of sound.
 
 use std::process::Command;
 
@@ -14,11 +14,13 @@ pub fn compare() {
     row("repacking 448 kbit/s", &repeated(Codec::Eac3, 6, "448k", SECONDS).frames.concat());
     row("requantising 1024 kbit/s", &repeated(Codec::Eac3, 6, "1024k", SECONDS).frames.concat());
     // FFmpeg's encoder uses neither tool.
-    if let Some(path) = sample_path("broadcast/atsc-eac3.ts") {
-        let stream = crate::common::run::play(&format!("{} ! tsdemux ! fakesink name=out", filesrc(&path))).bytes();
+    for (layout, name, demuxer) in [("5.1", "atsc-eac3.ts", "tsdemux !"), ("stereo", "eac3-spectral-extension.ec3", "")]
+    {
+        let Some(path) = sample_path(&format!("broadcast/{name}")) else { continue };
+        let stream = crate::common::run::play(&format!("{} ! {demuxer} fakesink name=out", filesrc(&path))).bytes();
         let frames = Codec::Eac3.split(&stream);
         let looped: Vec<_> = frames.into_iter().cycle().take((SECONDS / 0.032) as usize).collect();
-        row("the adaptive hybrid transform and spectral extension", &looped.concat());
+        row(&format!("{layout} with the adaptive hybrid transform and spectral extension"), &looped.concat());
     }
 }
 

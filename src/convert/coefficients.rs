@@ -3,11 +3,13 @@
 use std::f32::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
+use multiversion::multiversion;
+
 use super::noise::Noise;
 use crate::syntax::Result;
 use crate::syntax::eac3::audblk::{
-    Block, CPL, Coupling, FULL_RANGE, Mantissas, Rematrixing, SLOTS, SourceBlock, Spectra, exponent_scale,
-    unpack_mantissas,
+    BINS, Block, CPL, Channel, Coupling, FULL_RANGE, Mantissas, Rematrixing, SLOTS, SourceBlock, Spectra,
+    exponent_scale, unpack_mantissas,
 };
 
 /// The peak of the dither in a mantissa without bits (A/52 7.3.4). Decoders may choose, and these are
@@ -35,10 +37,7 @@ impl Coefficients {
         for slot in (0..SLOTS).filter(|&slot| is_dithered(block, slot)) {
             let channel = &block.channels[slot];
             let peak = if ahtinu[slot] { TRANSFORMED_DITHER } else { DITHER };
-            for bin in channel.bins() {
-                let dither = peak * noise.uniform() * exponent_scale(channel.exponents.values()[bin]);
-                spectra[slot][bin] += f32::from(u8::from(channel.bap[bin] == 0)) * dither;
-            }
+            add_dither(&mut spectra[slot], channel, peak, noise.spectrum(channel.bins()));
         }
         Ok(Self { spectra, bins: block.channels.each_ref().map(|channel| channel.bins()) })
     }
@@ -63,7 +62,7 @@ impl Coefficients {
         }
         if let Some(extension) = &source.extension {
             for slot in (0..FULL_RANGE).filter(|&slot| extension.chinspx[slot]) {
-                extension.synthesise(slot, &mut self.spectra[slot], || noise.unit());
+                extension.synthesise(slot, &mut self.spectra[slot], noise.spectrum(extension.bins()));
                 self.bins[slot].end = extension.bins().end;
             }
         }
@@ -116,6 +115,15 @@ impl Coefficients {
 
     fn stereo_end(&self) -> usize {
         self.bins[0].end.min(self.bins[1].end)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn add_dither(spectrum: &mut [f32; BINS], channel: &Channel, peak: f32, noise: &[f32; BINS]) {
+    let inputs = channel.bap.iter().zip(channel.exponents.values()).zip(noise);
+    let Range { start, end } = channel.bins();
+    for (coefficient, ((&bap, &exponent), noise)) in spectrum[start..end].iter_mut().zip(inputs.skip(start)) {
+        *coefficient += if bap == 0 { peak * noise * exponent_scale(exponent) } else { 0.0 };
     }
 }
 

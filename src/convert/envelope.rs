@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use multiversion::multiversion;
+
 use super::coefficients::Coefficients;
 use crate::syntax::eac3::audblk::ExponentStrategy::{self, D15, D25, D45};
 use crate::syntax::eac3::audblk::{BINS, BLOCKS, Block, Exponents, FULL_RANGE, LFE, MAX_EXPONENT, frame_strategies};
@@ -59,6 +61,7 @@ pub fn choose_exponents(blocks: &mut [Block], coefficients: &[Coefficients], slo
     }
 }
 
+#[multiversion(targets("x86_64+avx2"))]
 fn limits(spectrum: &[f32; BINS]) -> Limits {
     let mut limits = [0; BINS];
     for (limit, coefficient) in limits.iter_mut().zip(spectrum) {
@@ -77,6 +80,7 @@ fn lower(one: &Limits, other: &Limits) -> Limits {
 }
 
 /// Exponents change by at most 2 from bin to bin, so a narrow dip in the spectrum is worth little.
+#[inline(always)]
 fn smoothed(limits: &Limits) -> Limits {
     let mut smooth = *limits;
     for distance in [1, 2, 4] {
@@ -92,15 +96,16 @@ fn smoothed(limits: &Limits) -> Limits {
 }
 
 /// The cheapest way to cut the blocks into runs that share their exponents.
+#[multiversion(targets("x86_64+avx2"))]
 fn search(limits: &[Limits; BLOCKS], bins: &[Range<usize>; BLOCKS], allowed: &[ExponentStrategy]) -> Strategies {
     // By block and strategy. A bin outside the channel is zero, and so counts for nothing.
-    let estimates: [[Limits; 3]; BLOCKS] = std::array::from_fn(|block| {
-        let grouped = bins[block].start.max(1).min(bins[block].end)..bins[block].end;
-        let mut single = [0; BINS];
-        single[..grouped.len()].copy_from_slice(&smoothed(&limits[block])[grouped]);
-        let pairs = halved(&single);
-        [single, pairs, halved(&pairs)]
-    });
+    let mut estimates = [[[0; BINS]; 3]; BLOCKS];
+    for (([single, pairs, fours], limits), bins) in estimates.iter_mut().zip(limits).zip(bins) {
+        let grouped = bins.start.max(1).min(bins.end)..bins.end;
+        single[..grouped.len()].copy_from_slice(&smoothed(limits)[grouped]);
+        *pairs = halved(single);
+        *fours = halved(pairs);
+    }
 
     // For each number of blocks from the start, the least cost and its strategies.
     let mut best = [(i32::MAX, [None; BLOCKS]); BLOCKS + 1];
@@ -132,6 +137,7 @@ fn search(limits: &[Limits; BLOCKS], bins: &[Range<usize>; BLOCKS], allowed: &[E
 const SET_BITS: usize = 12;
 
 /// The lower of each two neighbours, in the first half.
+#[inline(always)]
 fn halved(limits: &Limits) -> Limits {
     let mut halved = [0; BINS];
     for (lower, [one, other]) in halved.iter_mut().zip(limits.as_chunks().0) {

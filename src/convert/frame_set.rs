@@ -15,8 +15,7 @@ pub struct Header {
     pub bsi: Bsi,
     /// The frame up to the end of bsi().
     pub bytes: Vec<u8>,
-    /// The frame's CRC, which seeds the noise. So a frame converts alike wherever the stream was joined.
-    pub crc2: u16,
+    crc2: u16,
 }
 
 impl Header {
@@ -115,7 +114,13 @@ impl FrameSet {
             },
             Err(reason) => reason,
         };
-        Ok((requantise(&self.header, sources, size, reason)?, Method::Requantised(reason)))
+        Ok((requantise(&self.header, sources, size, reason, self.seed())?, Method::Requantised(reason)))
+    }
+
+    /// For the noise. It owes nothing to other frames, so their loss changes nothing here. The time is
+    /// in it because a steady tone can repeat its frames, and noise that repeats is a buzz.
+    fn seed(&self) -> u32 {
+        u32::from(self.header.crc2) << 16 ^ self.time.unwrap_or_default().as_millis() as u32
     }
 }
 

@@ -11,8 +11,8 @@ use super::{Converted, Converter, Method};
 use crate::syntax::bits::BitWriter;
 use crate::syntax::eac3::audblk::ExponentStrategy::{D15, D25, D45};
 use crate::syntax::eac3::audblk::{
-    BINS, BLOCKS, Block, BlockReader, CPL, Coupling, Exponents, LFE, Mantissas, SLOTS, SnrOffset, SourceBlock, Spectra,
-    exponent_scale, pack_mantissas, unpack_mantissas,
+    BINS, BLOCKS, Block, BlockReader, CPL, Coupling, Exponents, LFE, Mantissas, Packer, SLOTS, SnrOffset, SourceBlock,
+    Spectra, exponent_scale, unpack_mantissas,
 };
 use crate::syntax::eac3::{Bsi, FrameSize, Syncframe, check_crc};
 use crate::syntax::framing::AC3_BIT_RATES;
@@ -31,8 +31,9 @@ struct Written {
 
 /// Each block has new exponents, bandwidths, coupling and flags, or keeps those of the one before.
 fn write(seed: u16, (acmod, lfeon): (u8, bool), size: FrameSize) -> Option<Written> {
-    let mut noise = Noise::new(seed);
-    let mut below = |limit: usize| ((noise.uniform() + 1.0) / 2.0 * limit as f32) as usize % limit;
+    let mut noise = Noise::new(seed.into());
+    let mut uniform = || noise.spectrum(0..1)[0];
+    let mut below = |limit: usize| ((uniform() + 1.0) / 2.0 * limit as f32) as usize % limit;
     let mut bsi = Bsi { bsid: 16, acmod, lfeon, ..Bsi::default() };
     bsi.metadata.compr = Some(seed as u8);
 
@@ -65,11 +66,11 @@ fn write(seed: u16, (acmod, lfeon): (u8, bool), size: FrameSize) -> Option<Writt
     let syncframe = |blocks: &[Block]| Syncframe::new(size, &bsi, &[], std::array::from_fn(|block| &blocks[block]));
     let room = syncframe(&blocks).room()?;
     allocate(&mut blocks, size.fscod.into(), room, SnrOffset(below(1024) as u16));
-    let mut spectrum =
-        |exponents: &Exponents| exponents.values().map(|exponent| noise.uniform() * exponent_scale(exponent));
+    let mut spectrum = |exponents: &Exponents| exponents.values().map(|exponent| uniform() * exponent_scale(exponent));
     let spectra: Vec<Spectra> =
         blocks.iter().map(|block| block.channels.each_ref().map(|channel| spectrum(&channel.exponents))).collect();
-    let mantissas: [_; BLOCKS] = std::array::from_fn(|block| pack_mantissas(&blocks[block], &spectra[block]));
+    let mut packer = Packer::default();
+    let mantissas: [_; BLOCKS] = std::array::from_fn(|block| packer.pack(&blocks[block], &spectra[block]));
     let frame = syncframe(&blocks).finish(mantissas.each_ref()).expect("the allocation fits");
     Some(Written { frame, blocks, spectra })
 }

@@ -11,8 +11,7 @@ use super::offset::allocate;
 use super::{NO_ROOM, Reason};
 use crate::syntax::Result;
 use crate::syntax::eac3::audblk::{
-    BINS, BLOCKS, Block, Coupling, Delta, LEAST_BANDWIDTH, Mantissas, Model, SLOTS, SnrOffset, SourceBlock,
-    pack_mantissas,
+    BINS, BLOCKS, Block, Coupling, Delta, LEAST_BANDWIDTH, Mantissas, Model, Packer, SLOTS, SnrOffset, SourceBlock,
 };
 use crate::syntax::eac3::{FrameSize, Syncframe};
 
@@ -38,10 +37,11 @@ pub fn requantise(
     sources: &[SourceBlock; BLOCKS],
     size: FrameSize,
     reason: Reason,
+    seed: u32,
 ) -> Result<Vec<u8>> {
     let frame_bits = 8.0 * size.bytes() as f32;
     let is_starved = |bins: usize| frame_bits < LEAST_BITS_PER_BIN * bins as f32;
-    let mut frame = Frame::rebuild(header, sources, size)?;
+    let mut frame = Frame::rebuild(header, sources, size, seed)?;
 
     if reason == Reason::TooManyBits
         && let Some(room) = frame.room()
@@ -72,7 +72,7 @@ pub fn requantise(
     }
 
     let header = header.shortest();
-    let mut plainest = Frame::rebuild(&header, sources, size)?;
+    let mut plainest = Frame::rebuild(&header, sources, size, seed)?;
     plainest.separate();
     plainest.level_bandwidth(LEAST_BANDWIDTH);
     plainest.choose_exponents(Choice::Coarsest);
@@ -100,8 +100,8 @@ struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    fn rebuild(header: &'a Header, sources: &'a [SourceBlock; BLOCKS], size: FrameSize) -> Result<Self> {
-        let mut noise = Noise::new(header.crc2);
+    fn rebuild(header: &'a Header, sources: &'a [SourceBlock; BLOCKS], size: FrameSize, seed: u32) -> Result<Self> {
+        let mut noise = Noise::new(seed);
         let coefficients =
             sources.iter().map(|source| Coefficients::rebuild(source, &mut noise)).collect::<Result<_>>()?;
         let blocks = sources.iter().map(|source| Block::clone(&source.block)).collect();
@@ -201,8 +201,9 @@ impl<'a> Frame<'a> {
         let suggested = self.sources.iter().find_map(|source| source.convsnroffst);
         let guess = suggested.unwrap_or(SnrOffset::new(first.csnroffst, first.channels[0].fsnroffst));
         allocate(&mut self.blocks, self.size.fscod.into(), room, guess);
+        let mut packer = Packer::default();
         let mantissas: [_; BLOCKS] =
-            std::array::from_fn(|block| pack_mantissas(&self.blocks[block], &self.coefficients[block].spectra));
+            std::array::from_fn(|block| packer.pack(&self.blocks[block], &self.coefficients[block].spectra));
         self.syncframe().finish(mantissas.each_ref())
     }
 }

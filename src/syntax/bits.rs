@@ -158,16 +158,21 @@ impl BitWriter {
         let mut word = if held > 0 { self.data.pop().map_or(0, u64::from) >> self.free } else { 0 };
         let mut at = self.data.len();
         self.data.resize(at + 2 * fields.len() + 9, 0);
-        // An empty chunk at the end stores the bits that were held, even if there are no fields.
-        for chunk in fields.chunks(3).chain([&[][..]]) {
+        let (data, (threes, rest)) = (&mut self.data[..], fields.as_chunks::<3>());
+        let mut store = |chunk: &[(u16, u16)]| {
             for &(bits, value) in chunk {
                 word = word << bits | u64::from(value);
                 held += u32::from(bits);
             }
-            self.data[at..at + 8].copy_from_slice(&(word << 1 << (63 - held)).to_be_bytes());
+            data[at..at + 8].copy_from_slice(&(word << 1 << (63 - held)).to_be_bytes());
             at += held as usize / 8;
             held %= 8;
+        };
+        for three in threes {
+            store(three);
         }
+        // Even if it is empty, this stores the bits that were held.
+        store(rest);
         self.data.truncate(at + usize::from(held > 0));
         self.free = (8 - held) % 8;
     }

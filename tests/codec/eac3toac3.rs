@@ -204,6 +204,14 @@ fn a_damaged_frame_is_reported_and_costs_no_other() {
 }
 
 #[test]
+fn a_frame_that_is_repeated_gets_new_noise() {
+    let mut source = Tools { spx: Some(0), ..Tools::default() }.frames(1);
+    source.frames = vec![source.frames.concat(); 4];
+    let bytes = through(&source, "eac3toac3").bytes();
+    assert_eq!(bytes.chunks(2560).collect::<std::collections::HashSet<_>>().len(), 4);
+}
+
+#[test]
 fn a_short_frame_with_a_wrong_crc_costs_only_its_own_blocks() {
     let whole = Tools { blocks: 2, ..Tools::default() }.frames(12);
     let mut damaged = whole.clone();
@@ -304,6 +312,10 @@ fn what_cannot_be_converted_is_named_and_is_fatal_only_if_there_is_nothing_else(
     let output = through(&mixed, "eac3toac3");
     assert_eq!(output.samples.len(), 6);
     assert!(output.warnings()[0].contains("enhanced coupling"));
+
+    let mut late = enhanced.frames(70);
+    late.frames.extend(Tools::default().frames(4).frames);
+    assert_eq!(through(&late, "eac3toac3").samples.len(), 74);
 }
 
 #[test]

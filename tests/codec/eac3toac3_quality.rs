@@ -293,9 +293,25 @@ fn the_samples_of_other_encoders_keep_25_db_or_the_energy_of_the_decoders_noise(
             assert!(snr(source, result) > 25.0, "{name}: {:.1} dB", snr(source, result));
         }
         // Through PCM, the very noise that FFmpeg makes up is encoded. Nothing else can agree with it
-        // better than a second decoding does.
+        // better than a second decoding does, and FFmpeg's shifted codebook costs up to 5 dB more.
         let (ours, theirs, limit) =
             (snr(&line, &results[0]), snr_through_pcm(&source, &line, 640_000), snr(&line, &other));
-        assert!(ours >= theirs || limit < theirs, "{name}: {ours:.1} dB, through PCM {theirs:.1}, limit {limit:.1}");
+        let is_near_limit = limit < theirs && ours > limit - 5.0;
+        assert!(ours >= theirs || is_near_limit, "{name}: {ours:.1} dB, through PCM {theirs:.1}, limit {limit:.1}");
     }
+}
+
+/// In this one second a few blocks of noise hold most of a band's energy, which is then a matter of chance.
+#[test]
+fn a_clip_whose_decodings_differ_in_a_band_has_their_mean_energy_when_repeated() {
+    let input = filesrc(&sample!("broadcast/eac3-qad-broadcast-mix.ts"));
+    let clip = play(&format!("{input} ! tsdemux name=d d.audio_0_0083 ! eac3serviceparse ! {OUT}")).bytes();
+    let [once, other] = decode(&clip, [LINE, OTHER_NOISE]);
+    assert!(band_difference(&once, &other, 2) > 1.0);
+
+    let source = clip.repeat(60);
+    let ([line], [result]) = (decode(&source, [LINE]), decode(&convert(&source, ""), [LINE]));
+    let difference = band_difference(&line, &result, 2);
+    assert!(difference < 1.0, "a band differs by {difference:.2} dB");
+    assert!(snr(&line, &result) > 25.0);
 }

@@ -11,7 +11,7 @@ use crate::support::parsing::DamageReports;
 use crate::support::plumbing::{add_pads, lock, pad_from, template};
 use crate::syntax::Error;
 
-/// How many frames a stream may begin with that cannot be converted: two seconds of long ones.
+/// How many frames a stream may begin with that give no output, not even silence: two seconds of long ones.
 const MAX_UNUSABLE_FRAMES: u32 = 64;
 /// An overlap with the segment that is only the rounding of timestamps.
 const ROUNDING: Duration = Duration::from_micros(20);
@@ -168,8 +168,10 @@ impl ConvertImp {
             Progress::Converting => return Ok(()),
         };
         state.progress = Progress::OnlyUnusable(count, error);
+        // While silence stands for the frames, the stream can go on until better ones come.
+        let has_output = state.converter.is_gathering() || !state.converter.end().is_zero();
         drop(state);
-        if count >= MAX_UNUSABLE_FRAMES { self.fail_if_unusable() } else { Ok(()) }
+        if count >= MAX_UNUSABLE_FRAMES && !has_output { self.fail_if_unusable() } else { Ok(()) }
     }
 
     /// A stream that needs what the conversion lacks would otherwise play as silence.

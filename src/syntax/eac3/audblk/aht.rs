@@ -2,10 +2,13 @@
 //! once more, and all sent in the first block.
 
 use std::f32::consts::{PI, SQRT_2};
+use std::ops::Range;
 use std::sync::LazyLock;
 
+use multiversion::multiversion;
+
 use super::codebooks::CODEBOOKS;
-use super::{BINS, BLOCKS, Channel, exponent_scale};
+use super::{BINS, BLOCKS, Channel, Spectra, exponent_scale};
 use crate::syntax::bits::BitReader;
 use crate::syntax::{Error, Result};
 
@@ -14,15 +17,17 @@ const FIRST_SCALAR: u8 = 8;
 /// The bits of a mantissa, by hebap from [`FIRST_SCALAR`].
 const SCALAR_BITS: [u8; 12] = [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16];
 
-/// The inverse DCT of E3.4.5: what each of the six mantissas adds to each block.
+/// The inverse DCT of E3.4.5: for each block, what each of the six mantissas adds to it.
 static BASIS: LazyLock<[[f32; BLOCKS]; BLOCKS]> = LazyLock::new(|| {
     let term = |index: usize, block: usize| SQRT_2 * ((index * (2 * block + 1)) as f32 * PI / 12.0).cos();
-    std::array::from_fn(|index| std::array::from_fn(|block| if index == 0 { 1.0 } else { term(index, block) }))
+    std::array::from_fn(|block| std::array::from_fn(|index| if index == 0 { 1.0 } else { term(index, block) }))
 });
 
-/// The coefficients of one channel in each block. A bin without bits is zero.
-pub(super) fn read(bits: &mut BitReader, channel: &Channel) -> Result<[[f32; BINS]; BLOCKS]> {
-    let gains = read_gains(bits, channel)?;
+/// Gives one slot of all six blocks its coefficients. A bin without bits is zero.
+pub(super) fn read(source: &mut BitReader, channel: &Channel, slot: usize, blocks: &mut [Box<Spectra>]) -> Result<()> {
+    let gains = read_gains(source, channel)?;
+    // A copy can stay in registers.
+    let bits = &mut source.clone();
     let mut mantissas = [[0.0; BINS]; BLOCKS];
     for bin in channel.bins() {
         let scale = exponent_scale(channel.exponents.values()[bin]);
@@ -37,22 +42,25 @@ pub(super) fn read(bits: &mut BitReader, channel: &Channel) -> Result<[[f32; BIN
             }
             hebap => {
                 let width = SCALAR_BITS[usize::from(hebap - FIRST_SCALAR)];
-                for row in &mut mantissas {
-                    row[bin] = scale * read_scalar(bits, width, gains[bin])?;
+                for (row, value) in mantissas.iter_mut().zip(read_scalars(bits, width, gains[bin])?) {
+                    row[bin] = scale * value;
                 }
             }
         }
     }
+    source.clone_from(bits);
 
-    let mut spectra = [[0.0; BINS]; BLOCKS];
-    for (row, weights) in mantissas.iter().zip(&*BASIS) {
-        for (spectrum, weight) in spectra.iter_mut().zip(weights) {
-            for (coefficient, mantissa) in spectrum[channel.bins()].iter_mut().zip(&row[channel.bins()]) {
-                *coefficient += weight * mantissa;
-            }
-        }
+    for (spectra, weights) in blocks.iter_mut().zip(&*BASIS) {
+        weighted_sum(&mut spectra[slot], &mantissas, weights, channel.bins());
     }
-    Ok(spectra)
+    Ok(())
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn weighted_sum(spectrum: &mut [f32; BINS], rows: &[[f32; BINS]; BLOCKS], weights: &[f32; BLOCKS], bins: Range<usize>) {
+    for bin in bins.start..bins.end.min(BINS) {
+        spectrum[bin] = rows.iter().zip(weights).map(|(row, weight)| weight * row[bin]).sum();
+    }
 }
 
 /// For each bin, the base 2 logarithm of its gain in the gain-adaptive quantiser, E3.4.4.2.
@@ -76,25 +84,37 @@ fn read_gains(bits: &mut BitReader, channel: &Channel) -> Result<[u8; BINS]> {
     Ok(gains)
 }
 
-/// One mantissa. With a gain, small ones take fewer bits, and their lowest code announces a large one.
+/// The mantissas of one bin. With a gain, small ones take fewer bits, and their lowest code announces a
+/// large one.
 ///
 /// The constants that the standard tabulates for remapping come from spacing the levels evenly.
 #[inline]
-fn read_scalar(bits: &mut BitReader, width: u8, log_gain: u8) -> Result<f32> {
-    let signed = |bits: &mut BitReader, width: u8| -> Result<i32> {
-        Ok((bits.read::<u32>("pre_chmant", width.into())? << (32 - width)) as i32 >> (32 - width))
-    };
+fn read_scalars(bits: &mut BitReader, width: u8, log_gain: u8) -> Result<[f32; BLOCKS]> {
+    let signed = |window: u64, width: u8| (window.cast_signed() >> (64 - width)) as i32;
     let levels = |width: u8| ((1 << width) - 1) as f32;
 
-    let small = signed(bits, width - log_gain)?;
+    let mut mantissas = [0.0; BLOCKS];
     if log_gain == 0 {
-        return Ok(2.0 * small as f32 / levels(width));
+        let step = 2.0 / levels(width);
+        for mantissa in &mut mantissas {
+            *mantissa = step * signed(bits.window(), width) as f32;
+            bits.skip("pre_chmant", width.into())?;
+        }
+        return Ok(mantissas);
     }
-    if small != -1 << (width - log_gain - 1) {
-        return Ok(small as f32 * exponent_scale(width - 1));
+    let (small_width, large_width, threshold) = (width - log_gain, width + log_gain - 2, exponent_scale(log_gain));
+    let (small_step, step) = (exponent_scale(width - 1), 2.0 * (1.0 - threshold) / levels(large_width));
+    for mantissa in &mut mantissas {
+        let window = bits.window();
+        let small = signed(window, small_width);
+        if small != -1 << (small_width - 1) {
+            *mantissa = small_step * small as f32;
+            bits.skip("pre_chmant", small_width.into())?;
+            continue;
+        }
+        let large = signed(window << small_width, large_width);
+        *mantissa = if large >= 0 { threshold + step * large as f32 } else { step * (large + 1) as f32 - threshold };
+        bits.skip("pre_chmant", (small_width + large_width).into())?;
     }
-    let (large_width, threshold) = (width + log_gain - 2, exponent_scale(log_gain));
-    let large = signed(bits, large_width)?;
-    let step = 2.0 * (1.0 - threshold) / levels(large_width);
-    Ok(if large >= 0 { threshold + step * large as f32 } else { step * (large + 1) as f32 - threshold })
+    Ok(mantissas)
 }

@@ -87,8 +87,8 @@ impl Extension {
         Ok(())
     }
 
-    /// Fills the extended bins of a channel, E3.6.4. `noise` has a variance of 1.
-    pub fn synthesise(&self, channel: usize, spectrum: &mut [f32; BINS], mut noise: impl FnMut() -> f32) {
+    /// Fills the extended bins of a channel, E3.6.4. `noise` is uniform between -1 and 1.
+    pub fn synthesise(&self, channel: usize, spectrum: &mut [f32; BINS], noise: &[f32; BINS]) {
         let Range { start, end } = self.bins();
         let mut from = self.copy_start;
         // For each band, the level of its copy and whether a seam lies at its start.
@@ -98,15 +98,18 @@ impl Extension {
             if wraps {
                 from = self.copy_start;
             }
-            let mut energy = 0.0;
-            for bin in bins.clone() {
+            let mut squares = [0.0; SUBBAND_BINS];
+            for to in (bins.start..bins.end).step_by(SUBBAND_BINS) {
                 if from == start {
                     from = self.copy_start;
                 }
-                spectrum[bin] = spectrum[from];
-                energy += spectrum[bin] * spectrum[bin];
-                from += 1;
+                spectrum.copy_within(from..from + SUBBAND_BINS, to);
+                for (square, copied) in squares.iter_mut().zip(&spectrum[from..from + SUBBAND_BINS]) {
+                    *square += copied * copied;
+                }
+                from += SUBBAND_BINS;
             }
+            let energy: f32 = squares.iter().sum();
             (*level, *seam) = ((energy / bins.len() as f32).sqrt(), wraps || bins.start == start);
         }
 
@@ -124,9 +127,10 @@ impl Extension {
             let middle = (bins.start + bins.len() / 2) as f32;
             let noise_share = (middle / end as f32 - f32::from(self.spxblnd[channel]) / 32.0).clamp(0.0, 1.0);
             let gain = 32.0 * self.coordinates[channel].value(band, 2);
-            let (copy_gain, noise_gain) = (gain * (1.0 - noise_share).sqrt(), gain * level * noise_share.sqrt());
-            for coefficient in &mut spectrum[bins] {
-                *coefficient = copy_gain * *coefficient + noise_gain * noise();
+            let (copy_gain, noise_gain) =
+                (gain * (1.0 - noise_share).sqrt(), gain * level * (3.0 * noise_share).sqrt());
+            for (coefficient, noise) in spectrum[bins.clone()].iter_mut().zip(&noise[bins]) {
+                *coefficient = copy_gain * *coefficient + noise_gain * noise;
             }
         }
     }

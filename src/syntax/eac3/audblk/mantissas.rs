@@ -4,19 +4,19 @@ use std::ops::AddAssign;
 
 use super::{BINS, Block, Channel, SLOTS, Spectra, exponent_scale};
 use crate::syntax::Result;
-use crate::syntax::bits::{BitReader, BitWriter};
+use crate::syntax::bits::BitReader;
 
 #[derive(Debug, Clone, Copy)]
-struct Quantiser {
-    levels: u32,
+pub(super) struct Quantiser {
+    pub levels: u32,
     /// How many mantissas share a field.
     group: u8,
     /// Of that field.
-    bits: u8,
+    pub bits: u8,
 }
 
 /// From this bap on, a mantissa is a two's complement fraction. Below, the levels are symmetric.
-const FIRST_ASYMMETRIC: u8 = 6;
+pub(super) const FIRST_ASYMMETRIC: u8 = 6;
 
 const fn symmetric(levels: u32, group: u8, bits: u8) -> Quantiser {
     Quantiser { levels, group, bits }
@@ -27,7 +27,7 @@ const fn asymmetric(bits: u8) -> Quantiser {
 }
 
 /// By bap, Table 7.18.
-const QUANTISERS: [Quantiser; 16] = [
+pub(super) const QUANTISERS: [Quantiser; 16] = [
     symmetric(1, 1, 0),
     symmetric(3, 3, 5),
     symmetric(5, 3, 7),
@@ -47,7 +47,7 @@ const QUANTISERS: [Quantiser; 16] = [
 ];
 
 /// The baps whose mantissas come in groups.
-const GROUPED: [usize; 3] = [1, 2, 4];
+pub(super) const GROUPED: [usize; 3] = [1, 2, 4];
 
 /// What some mantissas take. Groups run on from channel to channel, so a block's counts are added
 /// before they are rounded.
@@ -107,7 +107,7 @@ static UNGROUPED: [[[i8; 3]; 128]; FIRST_ASYMMETRIC as usize] = {
 };
 
 /// By bap.
-const LEVELS: [f32; 16] = {
+pub(super) const LEVELS: [f32; 16] = {
     let (mut levels, mut bap) = ([0.0; 16], 0);
     while bap < 16 {
         levels[bap] = QUANTISERS[bap].levels as f32;
@@ -154,72 +154,4 @@ pub fn unpack_mantissas(mut bits: BitReader, block: &Block) -> Result<Box<Spectr
         unpacker.read(&mut bits, &block.channels[slot], &mut spectra[slot])?;
     }
     Ok(spectra)
-}
-
-/// Quantises the coefficients of a block by its exponents and baps. What is out of range is clipped.
-pub fn pack_mantissas(block: &Block, spectra: &Spectra) -> BitWriter {
-    /// More than a block has, and a power of two so that a mask stands in for a bounds check.
-    const MOST: usize = 2048;
-    let mut fields = [(0, 0); MOST];
-    let mut count = 0;
-    // For each grouped bap, which of the fields have it.
-    let (mut members, mut member_counts) = ([[0u16; MOST]; GROUPED.len()], [0; GROUPED.len()]);
-    for slot in block.mantissa_order() {
-        let channel = &block.channels[slot];
-        let codes = quantise(channel, &spectra[slot]);
-        for (&bap, &code) in channel.bap[channel.bins()].iter().zip(&codes[channel.bins()]) {
-            fields[count % MOST] = (QUANTISERS[usize::from(bap & 15)].bits.into(), code);
-            for ((members, len), grouped) in members.iter_mut().zip(&mut member_counts).zip(GROUPED) {
-                // The bap cannot be predicted, so each list takes the field and only one keeps it.
-                members[*len % MOST] = count as u16;
-                *len += usize::from(usize::from(bap) == grouped);
-            }
-            count += 1;
-        }
-    }
-    join::<3>(&mut fields, &members[0][..member_counts[0]], GROUPED[0]);
-    join::<3>(&mut fields, &members[1][..member_counts[1]], GROUPED[1]);
-    join::<2>(&mut fields, &members[2][..member_counts[2]], GROUPED[2]);
-    let mut bits = BitWriter::default();
-    bits.write_all(&fields[..count]);
-    bits
-}
-
-/// Puts each `N` mantissas of a grouped bap into the field of the first, and leaves the others empty.
-fn join<const N: usize>(fields: &mut [(u16, u16)], members: &[u16], bap: usize) {
-    let Quantiser { levels, bits, .. } = QUANTISERS[bap];
-    for group in members.chunks(N) {
-        let mut joined = 0;
-        for place in 0..N {
-            let code = group.get(place).map_or(0, |&member| std::mem::take(&mut fields[usize::from(member)]).1);
-            joined = joined * levels as u16 + code;
-        }
-        fields[usize::from(group[0])] = (bits.into(), joined);
-    }
-}
-
-/// The code of the nearest level for each bin.
-fn quantise(channel: &Channel, spectrum: &[f32; BINS]) -> [u16; BINS] {
-    /// Added to a smaller float, this leaves the nearest integer in the low bits.
-    const ROUNDER: f32 = (1 << 23) as f32;
-    /// Rounding to three levels adds about 1 dB to a band, unless it leans towards zero.
-    const THREE_LEVEL_LEAN: f32 = 0.87;
-    let bins = channel.bins();
-    let mut levels = [1.0; BINS];
-    for (levels, bap) in levels[bins.clone()].iter_mut().zip(&channel.bap[bins.clone()]) {
-        *levels = LEVELS[usize::from(bap & 15)];
-    }
-    let mut codes = [0; BINS];
-    let inputs = levels.iter().zip(spectrum).zip(channel.exponents.values());
-    for (code, ((&levels, coefficient), &exponent)) in codes[..bins.end].iter_mut().zip(inputs) {
-        let mantissa = coefficient * f32::from_bits((127 + u32::from(exponent)) << 23);
-        let half = levels / 2.0;
-        let symmetric = levels < LEVELS[usize::from(FIRST_ASYMMETRIC)];
-        let (zero, sign_bit) = if symmetric { (half - 0.5, 0.0) } else { (half, half) };
-        let scale = if levels == 3.0 { THREE_LEVEL_LEAN * half } else { half };
-        let level = (mantissa * scale + zero).clamp(0.0, f32::MAX);
-        let level = if level < levels - 1.0 { level } else { levels - 1.0 };
-        *code = ((level + ROUNDER).to_bits() ^ (sign_bit + ROUNDER).to_bits()) as u16;
-    }
-    codes
 }

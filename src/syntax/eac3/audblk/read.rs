@@ -56,8 +56,8 @@ pub struct BlockReader<'a> {
     spxbndstrc: BandStructure,
     /// By slot, the last corrections sent. They can be taken up again after a block without any.
     deltas: [Delta; SLOTS],
-    /// By slot, the coefficients of every block under the adaptive hybrid transform.
-    transformed: [Option<Box<[[f32; BINS]; BLOCKS]>>; SLOTS],
+    /// With the adaptive hybrid transform, the coefficients of this block and those that follow.
+    pending: Vec<Box<Spectra>>,
 }
 
 impl<'a> BlockReader<'a> {
@@ -77,7 +77,7 @@ impl<'a> BlockReader<'a> {
             cplbndstrc: BandStructure::COUPLING,
             spxbndstrc: BandStructure::EXTENSION,
             deltas: Default::default(),
-            transformed: Default::default(),
+            pending: Vec::new(),
         };
         let mut blocks = Vec::with_capacity(bsi.blocks.into());
         while reader.index < usize::from(bsi.blocks) {
@@ -336,17 +336,18 @@ impl<'a> BlockReader<'a> {
             coded.append(self.bits.take("chmant", count.bits())?);
             return Ok(Mantissas::Coded(coded));
         }
-        let (mut unpacker, mut spectra) = (Unpacker::default(), Box::new([[0.0; BINS]; SLOTS]));
+        if self.index == 0 {
+            self.pending.resize_with(BLOCKS, || Box::new([[0.0; BINS]; SLOTS]));
+        }
+        let mut unpacker = Unpacker::default();
         for slot in self.block.mantissa_order() {
             let channel = &self.block.channels[slot];
-            if ahtinu[slot] && self.index == 0 {
-                self.transformed[slot] = Some(Box::new(aht::read(&mut self.bits, channel)?));
-            }
-            match &self.transformed[slot] {
-                Some(blocks) => spectra[slot] = blocks[self.index],
-                None => unpacker.read(&mut self.bits, channel, &mut spectra[slot])?,
+            if !ahtinu[slot] {
+                unpacker.read(&mut self.bits, channel, &mut self.pending[0][slot])?;
+            } else if self.index == 0 {
+                aht::read(&mut self.bits, channel, slot, &mut self.pending)?;
             }
         }
-        Ok(Mantissas::Decoded { spectra, ahtinu })
+        Ok(Mantissas::Decoded { spectra: self.pending.remove(0), ahtinu })
     }
 }
