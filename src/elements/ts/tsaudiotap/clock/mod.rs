@@ -29,6 +29,7 @@ use jitter::Smoother;
 pub use landmarks::Landmark;
 use landmarks::Landmarks;
 pub use leap::{Leap, Verdict};
+pub use pcr::MAX_LAG;
 use pcr::Pcr;
 
 use super::CAT;

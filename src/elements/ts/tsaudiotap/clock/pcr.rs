@@ -20,7 +20,7 @@ use crate::syntax::ts::Pid;
 const MAX_STEP: i64 = SECOND * 39 / 100;
 /// When it falls this far behind, it is moved up to [`USUAL_LAG`]. `tsdemux` seeks to 2.5 s before
 /// the target by the PCR, so more would make it miss.
-const MAX_LAG: i64 = SECOND * 3 / 2;
+pub const MAX_LAG: i64 = SECOND * 3 / 2;
 const USUAL_LAG: i64 = MAX_LAG - MAX_STEP;
 
 #[derive(Debug)]

@@ -3,7 +3,7 @@
 use super::Origin;
 use super::census::{Census, Times};
 use crate::elements::ts::tsaudiotap::carriage::{self, Carriage};
-use crate::elements::ts::tsaudiotap::clock::{Landmark, SECOND};
+use crate::elements::ts::tsaudiotap::clock::{Landmark, MAX_LAG, SECOND};
 use crate::syntax::pes::ticks_between;
 use crate::syntax::psi::Pmt;
 use crate::syntax::ts::PacketStream;
@@ -36,8 +36,11 @@ impl Tail {
         let stamps = timed.filter_map(|stream| self.census.pids.get(&stream.pid)?.timestamps);
         let latest = stamps.max_by_key(|times| times.last_packet);
         let is_all = self.len == size.min(Self::LENGTHS[2]);
-        // A PCR that has stopped, or gone its own way, says nothing of the duration.
-        let agrees = |pcrs: &Times| latest.is_none_or(|it| ticks_between(pcrs.last, it.last).abs() < 5 * SECOND);
+        // A PCR that has stopped, or gone its own way, says nothing of the duration. One that lags would make
+        // `tsdemux` seek too far.
+        let agrees = |pcrs: &Times| {
+            latest.is_none_or(|it| (-5 * SECOND..=MAX_LAG).contains(&ticks_between(pcrs.last, it.last)))
+        };
         let clock = pcrs.filter(agrees).or(latest.filter(|_| is_all || !origin.by_pcr || pcrs.is_some()))?;
 
         let Landmark { time: start, shift } = origin.start;
