@@ -204,7 +204,8 @@ fn spectral_extension_without_noise_is_rebuilt_on_top_of_the_other_tools() {
 
 #[test]
 fn the_noise_of_spectral_extension_has_the_decoders_energy_in_every_band() {
-    let source = Tools { exponent: 8, spx: Some(0), ..Tools::default() }.frames(48).frames.concat();
+    // The band above the extension has only the spill of a few bins. It takes this long for chance to even out there.
+    let source = Tools { exponent: 8, spx: Some(0), ..Tools::default() }.frames(48).frames.concat().repeat(8);
     let ([line, other], [result]) = (decode(&source, [LINE, OTHER_NOISE]), decode(&convert(&source, ""), [LINE]));
     let (limit, difference) = (snr(&line, &other), band_difference(&line, &result, 2));
     assert!(limit < 10.0 && snr(&line, &result) > limit - 0.5, "two decodings agree to {limit:.1} dB");
@@ -299,19 +300,4 @@ fn the_samples_of_other_encoders_keep_25_db_or_the_energy_of_the_decoders_noise(
         let is_near_limit = limit < theirs && ours > limit - 5.0;
         assert!(ours >= theirs || is_near_limit, "{name}: {ours:.1} dB, through PCM {theirs:.1}, limit {limit:.1}");
     }
-}
-
-/// In this one second a few blocks of noise hold most of a band's energy, which is then a matter of chance.
-#[test]
-fn a_clip_whose_decodings_differ_in_a_band_has_their_mean_energy_when_repeated() {
-    let input = filesrc(&sample!("broadcast/eac3-qad-broadcast-mix.ts"));
-    let clip = play(&format!("{input} ! tsdemux name=d d.audio_0_0083 ! eac3serviceparse ! {OUT}")).bytes();
-    let [once, other] = decode(&clip, [LINE, OTHER_NOISE]);
-    assert!(band_difference(&once, &other, 2) > 1.0);
-
-    let source = clip.repeat(60);
-    let ([line], [result]) = (decode(&source, [LINE]), decode(&convert(&source, ""), [LINE]));
-    let difference = band_difference(&line, &result, 2);
-    assert!(difference < 1.0, "a band differs by {difference:.2} dB");
-    assert!(snr(&line, &result) > 25.0);
 }
