@@ -107,8 +107,9 @@ impl Setup {
 }
 
 const PLAYERS: [&str; 2] = ["playbin", "playbin3"];
-/// How often stock has to do better again before the fault is ours.
-const STOCK_REPEATS: usize = 4;
+/// How often stock has to do better again before the fault is ours. A race that both lose in a third of their runs is
+/// then blamed on us less than once in a million. `playbin3` 1.22 has one when subtitles are listed and never come.
+const STOCK_REPEATS: usize = 32;
 
 /// A scenario's result, and its cost in seconds.
 fn trial(factory: &str, side: Side, setup: &Setup, scenario: &impl Fn(&mut Player) -> Outcome) -> Outcome<f64> {
