@@ -38,7 +38,8 @@ fn change_a_property(element: &gst::Element, random: &mut Random) {
     }
 }
 
-/// Every other run has to preroll. The rest are stopped at any moment of their start.
+/// Every other run has to preroll. The rest are stopped at any moment of their start, unless they are players: stopped
+/// so, `playsink` leaks pads and `urisourcebin` gives critical warnings, also without the plugin.
 fn start_and_stop(file: &TempFile, random: &mut Random) {
     let (source, uri) = (filesrc(file), glib::filename_to_uri(&**file, None).unwrap());
     let branches = "name=m m. ! video/mpeg ! queue ! mpegvideoparse ! fakesink m. ! audio/x-raw ! queue ! fakesink";
@@ -51,13 +52,14 @@ fn start_and_stop(file: &TempFile, random: &mut Random) {
         format!("playbin3 {player}"),
     ];
     for start in 0..count("STRESS_STARTS", 16) {
-        let run = Run::new(&pipelines[start / 2 % pipelines.len()]);
+        let pipeline = &pipelines[start / 2 % pipelines.len()];
+        let run = Run::new(pipeline);
         run.pipeline.connect_deep_element_added(|_, _, element| {
             if element.has_property("associated-service") {
                 element.set_property_from_str("associated-service", "visually-impaired");
             }
         });
-        if start % 2 == 0 {
+        if start % 2 == 0 || pipeline.starts_with("playbin") {
             run.preroll();
         } else {
             run.pipeline.set_state(gst::State::Playing).unwrap();
