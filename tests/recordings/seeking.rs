@@ -52,13 +52,16 @@ fn a_file_has_its_duration_and_a_seek_gives_the_audio_of_that_time() {
 
 /// `tsdemux` keeps every stretch of PCRs that it has read. One that contradicts another costs it its clock for good.
 #[test]
-fn after_a_seek_a_good_pcr_passes_unchanged_and_none_is_put_in() {
+fn after_a_seek_a_good_pcr_passes_with_none_changed_left_out_or_put_in() {
     let pcrs = |bytes: &[u8]| -> Vec<Vec<u8>> {
         let start = (0..188).find(|&at| bytes[at..].iter().step_by(188).all(|&byte| byte == 0x47)).unwrap();
         let packets = bytes[start..].chunks_exact(188).filter(|packet| pid_of(packet) == PCR_PID);
         packets.filter(|packet| packet[5] & 0x10 != 0).map(|packet| packet.to_vec()).collect()
     };
-    let mux = minute();
+    // The PCR overtakes the last timestamp of a stream that pauses.
+    let mut mux = minute();
+    let pausing = Stream { pid: MAIN_PID + 1, ..mux.programmes[0].streams[0].clone() }.without(28.2, 29.6);
+    mux.programmes[0].streams.push(pausing);
     let (file, own) = (mux.file(), pcrs(&mux.bytes()));
     let run = Run::new(&format!("{} ! tsaudiotap name=tap ! tsdemux ! {OUT}", filesrc(&file)));
     run.preroll();
@@ -72,7 +75,7 @@ fn after_a_seek_a_good_pcr_passes_unchanged_and_none_is_put_in() {
         seek(&run, target);
         let read: Vec<_> = buffers.try_iter().flatten().collect();
         let shown: Vec<_> = read.iter().flat_map(|buffer| pcrs(&buffer.map_readable().unwrap())).collect();
-        assert!(!shown.is_empty() && shown.iter().all(|packet| own.contains(packet)), "{target}");
+        assert!(!shown.is_empty() && own.windows(shown.len()).any(|run| run == shown), "{target}");
     }
 }
 

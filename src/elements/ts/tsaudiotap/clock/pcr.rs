@@ -7,7 +7,8 @@
 //!
 //! It also keeps each stretch that it has read, and times what it finds after a seek by the one before.
 //! A stretch that starts with a lower PCR than an earlier one spoils its clock for good, and a PCR that
-//! we make up depends on where reading began. So from the first seek on it is shown only the stream's own.
+//! we make up depends on where reading began. So from the first seek on it is shown only the stream's own:
+//! the first that is good, and all that run on from it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -103,7 +104,10 @@ impl Pcr {
             self.interval = step;
         }
         let own = unwrap(raw, shift, time);
-        let is_good = earliest.is_some_and(|earliest| (time..=earliest).contains(&own));
+        // If one were left out, those made up to bridge it would contradict a stretch that starts with it.
+        let longest_step = MAX_STEP.max(self.interval * 3 / 2);
+        let runs_on = step.is_some_and(|step| (0..=longest_step).contains(&step) && self.shown() == Some(own - step));
+        let is_good = self.has_jumped && runs_on || earliest.is_some_and(|earliest| (time..=earliest).contains(&own));
         if is_good {
             time = own;
         } else {
