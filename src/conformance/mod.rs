@@ -15,6 +15,7 @@ mod rules;
 mod scte193;
 mod scte243;
 
+pub use a53::first_breach as first_a53_breach;
 pub use analysis::Checker;
 pub use findings::Finding;
 pub use report::ReportFormat;

@@ -37,6 +37,8 @@ tags! {
         "Whether the service is signalled as carrying mixing control data";
     Descriptors: &'a str = "audio-service-descriptors", "descriptors",
         "The stream's PMT descriptors as sent, in hexadecimal";
+    ProgrammeDescriptors: &'a str = "audio-service-programme-descriptors", "programme descriptors",
+        "The PMT descriptors of the stream's programme as sent, in hexadecimal";
     DescriptorFields: &'a str = "audio-service-descriptor-fields", "descriptor fields",
         "Every field of the stream's audio descriptors, as serialised structures";
     Preselections: &'a str = "audio-service-preselections", "preselections",

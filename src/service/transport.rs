@@ -217,7 +217,9 @@ fn substream(first: &Service, id: u8, descriptors: &Descriptors, seen: &Observed
     let found = signalled.or(seen.substreams.get(&id))?;
     let (Some(kind), mix) = dolby_role(found) else { return None };
     // A/53 Part 6 7.2: commentary and clean audio are complete mixes, which a mono one is not.
-    let likely_partial = found.mixinfoexists || found.channels == Some(1) || kind == ServiceType::VisuallyImpaired;
+    // ATSC's descriptor has no mixinfoexists for a substream, so the frames have to tell.
+    let steers = found.mixinfoexists || seen.substreams.get(&id).is_some_and(|it| it.mixinfoexists);
+    let likely_partial = steers || found.channels == Some(1) || kind == ServiceType::VisuallyImpaired;
     Some(Service {
         kind,
         receiver_mix: kind != ServiceType::CompleteMain && mix.unwrap_or(likely_partial),

@@ -41,6 +41,14 @@ impl Pes {
     /// have more.
     pub const MAX_BOUNDED_PAYLOAD: usize = 0xFFFF - 3 - 0xFF;
 
+    /// This packet, followed by bare ones for the payload that it cannot hold.
+    pub fn bounded(mut self) -> impl Iterator<Item = Self> {
+        let rest = self.payload.split_off(self.payload.len().min(Self::MAX_BOUNDED_PAYLOAD));
+        let bare = |payload: &[u8]| Self { stream_id: self.stream_id, payload: payload.into(), ..Self::default() };
+        let further: Vec<_> = rest.chunks(Self::MAX_BOUNDED_PAYLOAD).map(bare).collect();
+        std::iter::once(self).chain(further)
+    }
+
     /// PES_packet(), Table 2-21.
     fn write(&self) -> Vec<u8> {
         let dts = self.dts.filter(|&dts| self.pts.is_some_and(|pts| dts < pts));
@@ -85,13 +93,14 @@ impl Multiplexer {
         Self { pmt, tables_sent: None, started: false, counters: BTreeMap::new() }
     }
 
-    /// Announces these streams from now on, in a new version of the PMT if they have changed.
-    pub fn set_streams(&mut self, streams: Vec<PmtStream>) -> Result<()> {
-        let len = 16 + streams.iter().map(|stream| 5 + stream.descriptors.len()).sum::<usize>();
+    /// Announces these programme descriptors and streams from now on, in a new version of the PMT if they have changed.
+    pub fn set_programme(&mut self, descriptors: &[u8], streams: Vec<PmtStream>) -> Result<()> {
+        let len = 16 + descriptors.len() + streams.iter().map(|stream| 5 + stream.descriptors.len()).sum::<usize>();
         if len > MAX_SECTION_LEN {
             return Err(Error::invalid("the length of the PMT", len as u64));
         }
-        if streams != self.pmt.streams {
+        if streams != self.pmt.streams || descriptors != self.pmt.descriptors {
+            self.pmt.descriptors = descriptors.into();
             self.pmt.streams = streams;
             self.pmt.version = (self.pmt.version + u8::from(self.started)) % 32;
             self.repeat_tables();

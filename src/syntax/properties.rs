@@ -35,7 +35,7 @@ fn bytes(len: std::ops::Range<usize>) -> impl Strategy<Value = Vec<u8>> {
 /// The tables, and the payload on [`AUDIO`], of a multiplex that is read in chunks.
 fn through_transport(streams: Vec<PmtStream>, packets: Vec<Pes>, chunk_len: usize) -> (Tables, Vec<Vec<u8>>) {
     let (mut multiplexer, mut written) = (Multiplexer::new(1), Vec::new());
-    multiplexer.set_streams(streams).unwrap();
+    multiplexer.set_programme(&[], streams).unwrap();
     multiplexer.write(&mut written, 0, false, &[(AUDIO, packets)]);
     multiplexer.pad(&mut written, 7 * 188);
 

@@ -57,7 +57,7 @@ struct Step {
     sends: Sends,
 }
 
-fn steps(channels: usize) -> Vec<Step> {
+fn steps(channels: usize, codec: Codec) -> Vec<Step> {
     let plain = Step::default();
     let faded = Step { fade: -12.0, ..plain };
     let mut steps = vec![
@@ -74,13 +74,22 @@ fn steps(channels: usize) -> Vec<Step> {
         Step { words: "Front up 6 dB", front: 6.0, ..plain },
         Step { words: "Centre down 12 dB", center: -12.0, ..plain },
         Step { words: "Surrounds muted", surround: MUTE, ..plain },
-        Step { words: "Next, control data is lost", ..faded },
-        Step { words: "No control data. This should be muted", sends: Sends::AudioAlone, ..plain },
-        Step { words: "Control data is back. Next, the stream is lost", ..faded },
+    ];
+    if codec == Codec::Eac3 {
+        // Its control data is in the frames, and cannot be lost without them.
+        steps.push(Step { words: "Next, the stream is lost", ..faded });
+    } else {
+        steps.extend([
+            Step { words: "Next, control data is lost", ..faded },
+            Step { words: "No control data. This should be muted", sends: Sends::AudioAlone, ..plain },
+            Step { words: "Control data is back. Next, the stream is lost", ..faded },
+        ]);
+    }
+    steps.extend([
         Step { words: "No stream", sends: Sends::Nothing, ..plain },
         Step { words: "The stream is back", ..faded },
         Step { words: "End of test", ..plain },
-    ];
+    ]);
     if channels == 2 {
         steps.retain(|step| step.pan.abs() <= 30.0 && step.center == 0.0 && step.surround == 0.0);
     }
@@ -121,7 +130,7 @@ pub fn run(options: &Options) -> Result {
     let channels = if options.stereo || options.format.codec == Codec::Layer2 { 2 } else { 6 };
     let (mut schedule, mut announcements) = (Schedule(Vec::new()), Vec::new());
     let (mut length, mut speech_rate) = (0, RATE);
-    for step in steps(channels) {
+    for step in steps(channels, options.format.codec) {
         let (audio, rate) = announcement(step.words)?;
         let end = length + audio.len() as u64 / 2 / u64::from(rate);
         schedule.0.push((length..end, step));
@@ -141,7 +150,9 @@ pub fn run(options: &Options) -> Result {
     let row = [speech, make("audioconvert")?, make("audioresample")?, format, control];
     let description = broadcast.add_audio(Stream::Description, &row, Effort::Quick)?;
     description.set_property("language", "en");
-    description.set_property_from_str("missing-control", "omit");
+    if options.format.codec != Codec::Eac3 {
+        description.set_property_from_str("missing-control", "omit");
+    }
     let absences = schedule.clone();
     description.add_probe(gst::PadProbeType::BUFFER, move |_, info| match absences.step_of(info) {
         Some(Step { sends: Sends::Nothing, .. }) => gst::PadProbeReturn::Drop,

@@ -30,7 +30,7 @@ pub fn check(service: &Service, frames: &[Bsi], pts: Option<u64>, cx: &mut Conte
     }
 }
 
-fn check_metadata(bsi: &Bsi, out: &mut Reporter) {
+pub(super) fn check_metadata(bsi: &Bsi, out: &mut Reporter) {
     let meta = &bsi.metadata;
     out.equal(&MIX_METADATA, "mixmdate", bsi.mixmdate && bsi.strmtyp == StreamType::Independent, 1);
     out.equal(&MIX_PGMSCL, "pgmscle", meta.pgmscl.is_some(), 0);

@@ -8,9 +8,12 @@ mod substreams;
 pub use coding::{SampleClock, check_damage};
 pub use services::{check_channel, check_service};
 
+use super::Profile;
 use super::analysis::Context;
+use super::findings::{Finding, Findings};
 use crate::syntax::descriptors::VirtualChannel;
 use crate::syntax::eac3::Bsi;
+use crate::syntax::ts::Pid;
 
 /// The channels of 5.1.
 const SIX: u32 = 6;
@@ -43,4 +46,21 @@ pub fn check_period(period: &[Bsi], whole: bool, pts: Option<u64>, cx: &mut Cont
         services::check_audio(service, frames, cx);
         mixing::check(service, frames, pts, cx);
     }
+}
+
+/// For a multiplexer: the first constraint that these frames of one period break, whatever others are missing from it.
+/// `is_mixed` tells by its substreamid whether a service is mixed into a main.
+pub fn first_breach(pid: Pid, period: &[Bsi], is_mixed: impl Fn(u8) -> bool) -> Option<Finding> {
+    let first = period.first()?;
+    let mut findings = Findings::default();
+    let out = &mut findings.about(0, pid, Profile::Atsc, 0.0);
+    period.iter().for_each(|bsi| coding::check_frame(bsi, out));
+    if first.substreamid == 0 && !first.is_dependent() {
+        coding::check_data_rate(period, out);
+    }
+    substreams::check(period, false, false, out);
+    for frames in services_in(period).filter(|frames| is_mixed(frames[0].substreamid)) {
+        mixing::check_metadata(&frames[0], out);
+    }
+    findings.all().first().cloned()
 }

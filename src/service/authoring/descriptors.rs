@@ -1,6 +1,6 @@
-//! A service's entry in the PMT, in SCTE's terms or in DVB's.
+//! A service's entry in the PMT, in the terms of SCTE and ATSC or in DVB's.
 
-use super::{AacFormat, Codec, Draft, Family, ServiceType};
+use super::{AacFormat, Codec, Draft, Family, ServiceType, dolby};
 use crate::syntax::descriptors::{self, Iso639, MpegAac, SupplementaryAudio, split, write_dvb_aac};
 use crate::syntax::psi::PmtStream;
 
@@ -9,7 +9,8 @@ const UNDETERMINED: &str = "und";
 /// Whether the descriptors that the stream came with fit its audio, which may have been coded again.
 pub(super) fn still_true(draft: &Draft) -> bool {
     let audio = draft.source.audio;
-    let for_other_codec = |(tag, body)| is_for_dolby(tag, body) || is_for_aac(tag) && !audio.is_aac();
+    let for_other_codec =
+        |(tag, body)| is_for_dolby(tag, body) && !audio.is_dolby() || is_for_aac(tag) && !audio.is_aac();
     let agrees = |(said, found): (&MpegAac, AacFormat)| {
         said.profile == found.profile
             && said.level >= found.level
@@ -17,6 +18,7 @@ pub(super) fn still_true(draft: &Draft) -> bool {
     };
     !split(draft.source.descriptors.as_deref().unwrap_or_default()).any(for_other_codec)
         && draft.incoming.mpeg_aac.as_ref().zip(audio.aac).is_none_or(agrees)
+        && (!audio.is_dolby() || dolby::still_true(draft))
 }
 
 fn is_for_aac(tag: u8) -> bool {
@@ -27,14 +29,19 @@ fn is_for_dolby(tag: u8, body: &[u8]) -> bool {
     matches!((tag, body), (0x6A | 0x7A | 0x81 | 0xCC, _) | (0x05, [b'A', b'C', b'-', ..] | [b'E', b'A', b'C', ..]))
 }
 
-pub(super) fn entry(draft: &Draft, family: Family, warnings: &mut Vec<String>) -> Result<PmtStream, String> {
+/// `guests` are the services that are added to its stream as substreams.
+pub(super) fn entry(
+    draft: &Draft,
+    guests: &[&Draft],
+    family: Family,
+    warnings: &mut Vec<String>,
+) -> Result<PmtStream, String> {
     let (pid, audio) = (draft.source.pid, draft.source.audio);
     let incoming = draft.source.descriptors.as_deref().unwrap_or_default();
     if let Some(family) = draft.incoming_family().filter(|_| draft.kept) {
         return Ok(PmtStream { stream_type: audio.stream_type(family), pid, descriptors: incoming.into() });
     }
-    let language = draft.service.language.as_ref().map(|language| language.bibliographic());
-    let language = language.filter(|code| code.len() == 3);
+    let language = draft.language_code();
     let audio_type = audio_type(draft.service.kind);
     let mut all = Vec::new();
     if language.is_some() || audio_type != 0 {
@@ -49,10 +56,10 @@ pub(super) fn entry(draft: &Draft, family: Family, warnings: &mut Vec<String>) -
             }
             supplementary(draft, language)
         }
-        (Codec::Ac3, Family::Scte) => descriptors::write(0x05, b"AC-3"),
-        (Codec::Eac3, Family::Scte) => descriptors::write(0x05, b"EAC3"),
-        (Codec::Ac3, Family::Dvb) => descriptors::write(0x6A, &[0]),
-        (Codec::Eac3, Family::Dvb) => descriptors::write(0x7A, &[0]),
+        (Codec::Ac3 | Codec::Eac3, Family::Scte) => dolby::atsc_descriptors(draft, guests),
+        (Codec::Ac3 | Codec::Eac3, Family::Dvb) => {
+            [dolby::dvb_descriptor(draft, guests), supplementary(draft, language)].concat()
+        }
         _ => descriptors::write(0x7F, &[0x15, 0]),
     });
     // Ours come first, where no private_data_specifier can change the meaning of their tags.

@@ -1,7 +1,9 @@
 //! SCTE 193-2 6.8, 7.2 and 7.4: which services may exist, and how they are linked and told apart.
+//!
+//! AC-3 and E-AC-3 services are linked in the same way, but which may exist is in `dolby_rules`.
 
 use super::super::presentation::mains_for;
-use super::{Draft, Family, Language, ServiceType};
+use super::{Codec, Draft, Family, Language, ServiceType, dolby_rules};
 
 /// Checks the services and fills in mainid and asvc. Returns the mains that each is mixed with.
 ///
@@ -13,13 +15,27 @@ pub(super) fn link(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Vec<usize>>, String> {
     for draft in drafts.iter_mut().filter(|draft| !draft.kept) {
-        check_table_5(draft).map_err(|reason| format!("{} {reason} (SCTE 193-2 Table 5)", draft.subject()))?;
+        if draft.source.audio.is_dolby() {
+            dolby_rules::check_service(draft, family)?;
+        } else {
+            check_mix(draft).map_err(|reason| format!("{} {reason} (SCTE 193-2 Table 5)", draft.subject()))?;
+        }
+        let clause = draft.clause("Table 5", "8.3.1");
+        check_links(draft).map_err(|reason| format!("{} {reason} ({clause})", draft.subject()))?;
+    }
+    for index in 0..drafts.len() {
+        // AC-3's descriptor cannot leave mainid out, so recordings often give every main the same.
+        let draft = &drafts[index];
+        let is_inherited = !draft.kept && draft.source.audio.is_dolby() && draft.source.asked.mainid.is_none();
+        if is_inherited && drafts.iter().filter(|other| other.service.mainid == draft.service.mainid).count() > 1 {
+            drafts[index].service.mainid = None;
+        }
     }
     for (index, draft) in drafts.iter().enumerate() {
         let same = |other: &&Draft| draft.service.mainid.is_some() && other.service.mainid == draft.service.mainid;
         if let Some(other) = drafts[..index].iter().find(same).filter(|other| !(other.kept && draft.kept)) {
-            let (subject, pid) = (draft.subject(), other.source.pid);
-            return Err(format!("{subject} has the same mainid as PID {pid} (SCTE 193-2 6.7.2)"));
+            let (subject, pid, clause) = (draft.subject(), other.source.pid, draft.clause("6.7.2", "8.3.1"));
+            return Err(format!("{subject} has the same mainid as PID {pid} ({clause})"));
         }
     }
 
@@ -28,10 +44,12 @@ pub(super) fn link(
         let mains = if drafts[index].is_mixed() { mains_of(drafts, index) } else { Vec::new() };
         let draft = &drafts[index];
         if !draft.kept {
-            mains.iter().try_for_each(|&main| check_channels(draft, &drafts[main]))?;
+            let check = if draft.source.audio.is_dolby() { dolby_rules::check_channels } else { check_channels };
+            mains.iter().try_for_each(|&main| check(draft, &drafts[main]))?;
         }
-        if draft.is_mixed() && !(draft.kept && mains.iter().all(|&main| drafts[main].kept)) && family == Family::Scte {
-            number(drafts, index, &mains)?;
+        let has_links = family == Family::Scte || draft.source.audio.is_dolby();
+        if draft.is_mixed() && !(draft.kept && mains.iter().all(|&main| drafts[main].kept)) && has_links {
+            number(drafts, index, &mains, family)?;
         }
         let draft = &mut drafts[index];
         if draft.is_mixed() && !draft.kept && mains.is_empty() {
@@ -46,11 +64,13 @@ pub(super) fn link(
         if drafts[index].kept || linked {
             continue;
         }
-        if drafts[index].service.kind == ServiceType::MusicAndEffects {
+        let (audio, kind) = (drafts[index].source.audio, drafts[index].service.kind);
+        let is_atsc_ac3 = audio.codec == Codec::Ac3 && family == Family::Scte;
+        if kind == ServiceType::MusicAndEffects || kind.is_main() && is_atsc_ac3 {
             drafts[index].service.mainid = drafts[index].service.mainid.or(free_mainid(drafts, u8::MAX));
         } else if drafts[index].source.asked.mainid.is_none() {
             drafts[index].service.mainid = None;
-        } else if complete {
+        } else if complete && !audio.is_dolby() {
             let subject = drafts[index].subject();
             return Err(format!("{subject} has a mainid, but no service is mixed with it (SCTE 193-2 Table 5)"));
         }
@@ -58,16 +78,22 @@ pub(super) fn link(
     Ok(all)
 }
 
-/// Refuses what the user asked for, and drops the links that are only left over from the tags.
-fn check_table_5(draft: &mut Draft) -> Result<(), &'static str> {
+/// The receiver_mix_rqd that Table 5 gives each type.
+fn check_mix(draft: &mut Draft) -> Result<(), &'static str> {
     use ServiceType::*;
-    let (asked, is_mixed, service) = (&draft.source.asked, draft.is_mixed(), &mut draft.service);
+    let (asked, service) = (&draft.source.asked, &mut draft.service);
     match (service.kind, service.receiver_mix) {
         (CompleteMain, true) => return Err("cannot be a receiver mix"),
         (MusicAndEffects, false) if asked.receiver_mix.is_none() => service.receiver_mix = true,
         (MusicAndEffects | Dialogue | VoiceOver, false) => return Err("has to be a receiver mix"),
         _ => {}
     }
+    Ok(())
+}
+
+/// Refuses the links that the user asked for, and drops those that are only left over from the tags.
+fn check_links(draft: &mut Draft) -> Result<(), &'static str> {
+    let (asked, is_mixed, service) = (&draft.source.asked, draft.is_mixed(), &mut draft.service);
     if !service.kind.is_main() && service.mainid.take().is_some() && asked.mainid.is_some() {
         return Err("cannot have a mainid, which only a main service has");
     }
@@ -102,11 +128,12 @@ fn mains_of(drafts: &[Draft], index: usize) -> Vec<usize> {
 }
 
 /// Gives the mains a mainid and the associated service an asvc that agree.
-fn number(drafts: &mut [Draft], associated: usize, mains: &[usize]) -> Result<(), String> {
+fn number(drafts: &mut [Draft], associated: usize, mains: &[usize], family: Family) -> Result<(), String> {
     let asvc = drafts[associated].service.asvc;
     let mut named = 0u8;
     for &main in mains {
-        if drafts[main].service.mainid.is_none() && drafts[main].source.audio.is_aac() {
+        let audio = drafts[main].source.audio;
+        if drafts[main].service.mainid.is_none() && (audio.is_dolby() || audio.is_aac() && family == Family::Scte) {
             drafts[main].service.mainid = free_mainid(drafts, asvc.unwrap_or(u8::MAX));
             drafts[main].kept = false;
         }
@@ -116,13 +143,14 @@ fn number(drafts: &mut [Draft], associated: usize, mains: &[usize]) -> Result<()
     let draft = &mut drafts[associated];
     match draft.source.asked.asvc {
         Some(asvc) if asvc & !named != 0 && numbered && !mains.is_empty() => Err(format!(
-            "{} has asvc {asvc:#04x}, which names a mainid that no main has (SCTE 193-2 7.2)",
-            draft.subject()
+            "{} has asvc {asvc:#04x}, which names a mainid that no main has ({})",
+            draft.subject(),
+            draft.clause("7.2", "8.3.1")
         )),
         Some(_) => Ok(()),
         None => {
             draft.service.asvc = Some(named.max(1));
-            draft.kept &= draft.service.asvc == asvc || !draft.source.audio.is_aac();
+            draft.kept &= draft.service.asvc == asvc || !(draft.source.audio.is_aac() || draft.source.audio.is_dolby());
             Ok(())
         }
     }

@@ -1,11 +1,13 @@
 //! Descriptors of ATSC A/52 and A/71.
 
-use super::super::bits::BitReader;
+use super::super::bits::{BitReader, BitWriter};
 use super::super::psi::Section;
 use super::record::latin1;
-use super::{Descriptors, Dolby, DolbyService, Reader, Result, channels_of, split};
+use super::{Descriptors, Dolby, DolbyService, DolbyStream, Reader, Result, channels_of, split};
 
 const PRIMARY: u8 = 1;
+const PRIORITY_NOT_SPECIFIED: u8 = 3;
+const LONGEST_TEXT: usize = 127;
 
 /// AC-3_audio_stream_descriptor(), which may end after any group of fields.
 pub(super) fn ac3_audio_stream(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
@@ -100,6 +102,106 @@ pub(super) fn eac3_audio(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
         }
     }
     r.rest("additional_info")
+}
+
+/// The fields of AC-3_audio_stream_descriptor() that say how the audio is coded.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub struct Ac3Coding {
+    pub sample_rate_code: u8,
+    pub bit_rate_code: u8,
+    pub surround_mode: u8,
+    pub num_channels: u8,
+}
+
+impl DolbyStream {
+    /// A whole AC-3_audio_stream_descriptor(). That of a main without a mainid has to end before the text and the
+    /// language.
+    pub fn write_atsc_ac3(&self, coding: Ac3Coding, text: &str) -> Vec<u8> {
+        let mut w = BitWriter::default();
+        w.write(3, coding.sample_rate_code);
+        w.write(5, self.bsid);
+        w.write(6, coding.bit_rate_code);
+        w.write(2, coding.surround_mode);
+        w.write(3, self.first.service_type);
+        w.write(4, coding.num_channels);
+        w.write(1, self.first.full_service);
+        w.write(8, 0xFFu8); // langcod
+        if coding.num_channels == 0 {
+            w.write(8, 0xFFu8); // langcod2
+        }
+        match self.mainid {
+            _ if self.first.service_type >= 2 => w.write(8, self.asvc.unwrap_or(0)),
+            Some(mainid) => {
+                w.write(3, mainid);
+                w.write(2, self.priority());
+                w.write(3, 0b111u8);
+            }
+            None => return super::write(0x81, &w.finish()),
+        }
+        let (is_latin1, text) = encode_text(text);
+        w.write(7, text.len() as u8);
+        w.write(1, is_latin1); // text_code
+        w.bytes(&text);
+        w.write(1, self.first.language.is_some());
+        w.write(7, 0b011_1111u8); // language_flag_2 and reserved
+        w.bytes(self.first.language.as_deref().unwrap_or_default().as_bytes());
+        super::write(0x81, &w.finish())
+    }
+
+    /// A whole E-AC-3_audio_descriptor().
+    pub fn write_atsc_eac3(&self) -> Vec<u8> {
+        let mut w = BitWriter::default();
+        w.write(2, 0b11u8); // reserved and bsid_flag
+        w.write(1, self.mainid.is_some());
+        w.write(1, self.asvc.is_some());
+        w.write(1, self.first.mixinfoexists);
+        for substream in &self.further {
+            w.write(1, substream.is_some());
+        }
+        w.write(1, true); // reserved
+        w.write(1, self.first.full_service);
+        w.write(3, self.first.service_type);
+        w.write(3, self.first.number_of_channels);
+        w.write(1, self.first.language.is_some());
+        w.write(2, 0b01u8); // language_flag_2 and reserved
+        w.write(5, self.bsid);
+        if let Some(mainid) = self.mainid {
+            w.write(3, 0b111u8);
+            w.write(2, self.priority());
+            w.write(3, mainid);
+        }
+        w.bytes(self.asvc.as_slice());
+        for substream in self.further.iter().flatten() {
+            w.write(2, 0b10u8); // reserved and substream_priority
+            w.write(3, substream.service_type);
+            w.write(3, substream.number_of_channels);
+        }
+        w.bytes(self.first.language.as_deref().unwrap_or_default().as_bytes());
+        for substream in self.further.iter().flatten() {
+            w.bytes(substream.language.as_deref().unwrap_or("und").as_bytes());
+        }
+        super::write(0xCC, &w.finish())
+    }
+
+    fn priority(&self) -> u8 {
+        if self.primary { PRIMARY } else { PRIORITY_NOT_SPECIFIED }
+    }
+}
+
+/// Whether `text` is written in ISO 8859-1 and not in UTF-16, and as many whole characters of it as fit.
+fn encode_text(text: &str) -> (bool, Vec<u8>) {
+    if let Ok(mut bytes) = text.chars().map(u8::try_from).collect::<Result<Vec<_>, _>>() {
+        bytes.truncate(LONGEST_TEXT);
+        return (true, bytes);
+    }
+    let mut bytes = Vec::new();
+    for character in text.chars() {
+        if bytes.len() + 2 * character.len_utf16() > LONGEST_TEXT {
+            break;
+        }
+        bytes.extend(character.encode_utf16(&mut [0; 2]).iter().flat_map(|unit| unit.to_be_bytes()));
+    }
+    (false, bytes)
 }
 
 /// stream_info_details() for E-AC-3, A/53 Part 6 Table 7.1.

@@ -1,6 +1,6 @@
 //! Descriptors of ETSI EN 300 468.
 
-use super::{Descriptors, Dolby, DolbyService, Reader, Result, channels_of};
+use super::{Descriptors, Dolby, DolbyComponent, DolbyService, DolbyStream, Reader, Result, channels_of};
 
 /// stream_identifier_descriptor(), 6.2.
 pub(super) fn stream_identifier(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
@@ -42,6 +42,53 @@ pub(super) fn dolby(r: &mut Reader, all: &mut Descriptors, enhanced: bool) -> Re
         dolby.substreams[index + 1] = byte.map(|byte| service(byte, byte & 0x80 != 0));
     }
     r.rest("additional_info")
+}
+
+impl DolbyStream {
+    /// A whole AC-3_descriptor().
+    pub fn write_dvb_ac3(&self) -> Vec<u8> {
+        super::write(0x6A, &self.dvb_fields(0))
+    }
+
+    /// A whole enhanced_AC-3_descriptor().
+    pub fn write_dvb_eac3(&self) -> Vec<u8> {
+        let mut body = self.dvb_fields(0x80);
+        body[0] |= u8::from(self.first.mixinfoexists) << 3;
+        for (substream, flag) in self.further.iter().zip([0x04, 0x02, 0x01]) {
+            if let Some(substream) = substream {
+                body[0] |= flag;
+                body.push(u8::from(substream.mixinfoexists) << 7 | component_type(substream));
+            }
+        }
+        super::write(0x7A, &body)
+    }
+
+    /// The flags and the fields that both descriptors have. `codec` is the top bit of component_type.
+    fn dvb_fields(&self, codec: u8) -> Vec<u8> {
+        let flags = 0xC0 | u8::from(self.mainid.is_some()) << 5 | u8::from(self.asvc.is_some()) << 4;
+        [&[flags, codec | component_type(&self.first), self.bsid], self.mainid.as_slice(), self.asvc.as_slice()]
+            .concat()
+    }
+}
+
+fn component_type(service: &DolbyComponent) -> u8 {
+    u8::from(service.full_service) << 6 | service.service_type << 3 | service.number_of_channels
+}
+
+/// A subtitling_descriptor() or a teletext_descriptor(), 6.2, with all its pages in this language. Any other
+/// descriptor is as it was.
+pub fn with_page_language(tag: u8, body: &[u8], language: &[u8; 3]) -> Vec<u8> {
+    let mut body = body.to_vec();
+    let entry_len = match tag {
+        0x59 => 8,
+        // VBI_teletext_descriptor() has the same entries.
+        0x46 | 0x56 => 5,
+        _ => return super::write(tag, &body),
+    };
+    for entry in body.chunks_exact_mut(entry_len) {
+        entry[..3].copy_from_slice(language);
+    }
+    super::write(tag, &body)
 }
 
 /// AAC_descriptor(), Annex H.

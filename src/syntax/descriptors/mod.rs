@@ -6,8 +6,8 @@ mod mpeg;
 mod record;
 mod scte;
 
-pub use atsc::{StreamInfoDetails, VirtualChannel};
-pub use dvb::{AudioPreselection, SupplementaryAudio, write_dvb_aac};
+pub use atsc::{Ac3Coding, StreamInfoDetails, VirtualChannel};
+pub use dvb::{AudioPreselection, SupplementaryAudio, with_page_language, write_dvb_aac};
 pub use mpeg::Iso639;
 pub use record::{Record, Value};
 pub use scte::{EmergencyInformation, MpegAac};
@@ -40,6 +40,31 @@ pub struct Dolby {
     pub text: Option<String>,
     /// That of the second channel of dual mono.
     pub language_2: Option<String>,
+}
+
+/// The service in one independent substream, in the codes that ATSC's and DVB's descriptors share.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+pub struct DolbyComponent {
+    /// bsmod.
+    pub service_type: u8,
+    pub full_service: bool,
+    pub number_of_channels: u8,
+    pub mixinfoexists: bool,
+    /// Three letters. DVB's descriptors have no place for it.
+    pub language: Option<String>,
+}
+
+/// What is written to an AC-3 or E-AC-3 descriptor of either body.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+pub struct DolbyStream {
+    pub bsid: u8,
+    pub first: DolbyComponent,
+    /// Independent substreams 1 to 3.
+    pub further: [Option<DolbyComponent>; 3],
+    pub mainid: Option<u8>,
+    pub asvc: Option<u8>,
+    /// ATSC's priority is "primary audio".
+    pub primary: bool,
 }
 
 /// The channels of a three-bit number_of_channels, which ATSC and DVB code alike.

@@ -24,6 +24,8 @@ pub(super) struct Audfrm {
     pub frmcsnroffst: u8,
     pub frmfsnroffst: u8,
     pub spxattencod: [Option<u8>; FULL_RANGE],
+    /// The width of blkstrtinfo, which comes last. 0 if there is none.
+    pub blkstrtinfo_bits: usize,
 }
 
 /// The way from the end of bsi() to the first dynrng. That of later blocks lies behind the mantissas.
@@ -84,7 +86,8 @@ impl Audfrm {
         }
         if blocks > 1 && bits.flag("blkstrtinfoe")? {
             let words = bsi.frame_len / 2;
-            bits.skip("blkstrtinfo", (blocks - 1) * (4 + words.next_power_of_two().ilog2() as usize))?;
+            frame.blkstrtinfo_bits = (blocks - 1) * (4 + words.next_power_of_two().ilog2() as usize);
+            bits.skip("blkstrtinfo", frame.blkstrtinfo_bits)?;
         }
         Ok(frame)
     }

@@ -60,7 +60,7 @@ pub fn set_chanmap(frame: &mut [u8], bsi: &Bsi, chanmap: u16) {
 }
 
 /// The three-bit downmix level for -3 dB, which holds where a stream gives none.
-const DEFAULT_LEVEL: u8 = 4;
+pub(super) const DEFAULT_LEVEL: u8 = 4;
 
 /// Gives an AC-3 frame the service type, dialnorm and downmix levels of `source`, as far as it has
 /// fields for them. The two-bit levels are the nearest to those for Lo/Ro.

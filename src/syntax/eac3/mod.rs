@@ -8,6 +8,8 @@ mod edit;
 mod metadata;
 mod mixing;
 mod period;
+mod programme_mix;
+mod rewrite;
 mod syncframe;
 
 pub use bsi::{Bsi, StreamType};
@@ -15,4 +17,6 @@ pub use crc::check_crc;
 pub use edit::{copy_metadata_to_ac3, renumber, set_chanmap};
 pub use metadata::Eac3Metadata;
 pub use period::{Frame, Period, Scan};
+pub use programme_mix::ProgrammeMix;
+pub use rewrite::Rewrite;
 pub use syncframe::{FrameSize, Syncframe};

@@ -15,6 +15,9 @@ use crate::support::input::is_same_file;
 use crate::support::{console, progress, properties, video};
 use decoding::Survey;
 
+/// What North American television is mixed to, in LKFS.
+const USUAL_LOUDNESS: i32 = -24;
+
 /// Make a receiver-mix broadcast from a programme and a narration
 ///
 /// They can be in any formats that GStreamer decodes. The programme is ducked under the narration, and keeps its video.
@@ -33,7 +36,7 @@ pub struct Options {
     /// An ISO 639 code for both services [default: the files' own]
     #[arg(long, value_name = "CODE")]
     language: Option<String>,
-    /// The description's name in SCTE signalling
+    /// The description's name in SCTE signalling of AAC
     #[arg(long, value_name = "TEXT")]
     name: Option<String>,
     /// How far to duck the programme [default: 12]
@@ -45,12 +48,19 @@ pub struct Options {
     /// Where the narration is heard, clockwise from the centre [default: 0]
     #[arg(long, value_name = "DEGREES")]
     pan: Option<f64>,
+    /// With eac3, the loudness of the programme's dialogue, which both services state as dialnorm [default: -24]
+    #[arg(long, value_name = "LKFS", value_parser = clap::value_parser!(i32).range(-31..=-1))]
+    loudness: Option<i32>,
     #[command(flatten)]
     progress: progress::Options,
 }
 
 pub fn run(options: &Options) -> Result {
-    let broadcast = Broadcast::new(options.format)?;
+    let mut broadcast = Broadcast::new(options.format)?;
+    if options.loudness.is_some() && options.format.codec != Codec::Eac3 {
+        fail!("--loudness is only for --codec eac3");
+    }
+    broadcast.dialnorm = options.loudness.unwrap_or(USUAL_LOUDNESS);
     let control = control(options)?;
     for input in [&options.programme, &options.narration] {
         if input.metadata().is_ok_and(|input| is_same_file(&input, &options.output)) {

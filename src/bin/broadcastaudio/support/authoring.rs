@@ -17,6 +17,7 @@ pub const RATE: u32 = 48_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Signalling {
+    #[value(alias = "atsc")]
     Scte,
     Dvb,
 }
@@ -26,20 +27,24 @@ pub enum Codec {
     Loas,
     Adts,
     Layer2,
+    Eac3,
 }
 
 #[derive(Clone, Copy, clap::Args)]
 pub struct Format {
-    /// Whose descriptors to write [default: scte, or dvb for layer2]
+    /// Whose descriptors to write. With eac3, scte means ATSC's [default: scte, or dvb for layer2]
     #[arg(long)]
     signalling: Option<Signalling>,
-    /// AAC in LOAS or in ADTS, or MPEG-1 Layer II
+    /// AAC in LOAS or in ADTS, MPEG-1 Layer II, or E-AC-3
     #[arg(long, default_value = "loas")]
     pub codec: Codec,
+    /// With eac3, put the description in the programme's stream and not on a PID of its own
+    #[arg(long)]
+    substream: bool,
 }
 
 /// The streams, by their PIDs.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stream {
     Video = 0x100,
     Programme = 0x101,
@@ -56,11 +61,17 @@ pub fn raw_caps(format: AudioFormat, rate: u32, channels: u32) -> gst::Caps {
 pub struct Broadcast {
     pub run: Run,
     mux: gst::Element,
-    codec: Codec,
+    format: Format,
+    /// What E-AC-3 states as the level of the dialogue, in LKFS. By default receivers leave it as it is.
+    pub dialnorm: i32,
 }
 
 impl Broadcast {
-    pub fn new(Format { signalling, codec }: Format) -> Result<Self> {
+    pub fn new(format: Format) -> Result<Self> {
+        let Format { signalling, codec, substream } = format;
+        if substream && codec != Codec::Eac3 {
+            fail!("only E-AC-3 has substreams: use --codec eac3");
+        }
         let mux = make("audioservicemux")?;
         let signalling = match signalling {
             Some(Signalling::Scte) if codec == Codec::Layer2 => {
@@ -74,7 +85,7 @@ impl Broadcast {
         mux.set_property_from_str("aac-format", if codec == Codec::Adts { "adts" } else { "loas" });
         let run = Run::new();
         run.pipeline.add(&mux)?;
-        Ok(Self { run, mux, codec })
+        Ok(Self { run, mux, format, dialnorm: -31 })
     }
 
     /// Links a row of elements to the muxer, and returns the muxer's pad.
@@ -87,8 +98,16 @@ impl Broadcast {
 
     /// The same for raw audio, which is encoded.
     pub fn add_audio(&self, stream: Stream, row: &[gst::Element], effort: Effort) -> Result<gst::Pad> {
-        let encoder = if self.codec == Codec::Layer2 { encoders::layer2()? } else { encoders::aac(effort)? };
-        self.add(stream, &[row, &[make("audioconvert")?, encoder]].concat())
+        let encoder = match self.format.codec {
+            Codec::Loas | Codec::Adts => encoders::aac(effort)?,
+            Codec::Layer2 => encoders::layer2()?,
+            Codec::Eac3 => encoders::eac3(self.dialnorm)?,
+        };
+        let pad = self.add(stream, &[row, &[make("audioconvert")?, encoder]].concat())?;
+        if stream == Stream::Description && self.format.substream {
+            pad.set_property("substream", 1u32);
+        }
+        Ok(pad)
     }
 
     pub fn write(self, path: &Path, duration: gst::ClockTime, style: Style) -> Result {

@@ -54,6 +54,18 @@ pub fn layer2() -> Result<gst::Element> {
     Ok(encoder)
 }
 
+/// `dialnorm` is in LKFS, from -31 to -1.
+pub fn eac3(dialnorm: i32) -> Result<gst::Element> {
+    let encoder = make("avenc_eac3")?;
+    encoder.set_property("dialnorm", dialnorm);
+    set_bitrate_by_channels(&encoder, |channels| match channels {
+        1 => 96_000,
+        2 => 192_000,
+        _ => 448_000,
+    });
+    Ok(encoder)
+}
+
 /// From raw video to H.264. The encoder comes last.
 pub fn h264() -> Result<Vec<gst::Element>> {
     let encoder = if let Ok(encoder) = make("x264enc") {

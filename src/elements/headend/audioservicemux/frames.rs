@@ -1,14 +1,16 @@
-//! From buffers of AAC or MPEG audio, cut anywhere, to single frames in the framing to be sent.
+//! From buffers of AAC, MPEG audio, AC-3 or E-AC-3, cut anywhere, to single frames in the framing to be sent.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::periods::Periods;
 use super::settings::AacTransport;
 use crate::meta::AsControl;
 use crate::service::Codec;
 use crate::service::authoring::{AacFormat, Audio};
 use crate::syntax::aac::sync::{Found, Window};
 use crate::syntax::aac::{self, AudioSpecificConfig, Format, Header, Transport, Writer};
+use crate::syntax::eac3::Scan;
 use crate::syntax::framing::{Framing, MpegAudioHeader};
 use crate::syntax::pes::TICKS_PER_SECOND;
 
@@ -75,11 +77,19 @@ impl Clock {
     }
 }
 
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+enum Syntax {
+    #[default]
+    Aac,
+    MpegAudio,
+    Dolby,
+}
+
 #[derive(Default)]
 pub struct Framer {
     /// The configuration, if each buffer is a bare access unit.
     raw: Option<Arc<AudioSpecificConfig>>,
-    mpeg_audio: bool,
+    syntax: Syntax,
     data: Vec<u8>,
     packets: VecDeque<Packet>,
     in_step: Option<Framing>,
@@ -89,12 +99,26 @@ pub struct Framer {
     reader: aac::Reader,
     format: Option<Format>,
     writer: Option<Writer>,
+    periods: Periods,
+    /// The time of the last period.
+    period_pts: i64,
 }
 
 impl Framer {
     /// Takes the word of new caps, until the bytes say otherwise.
     pub fn expect(&mut self, codec: Codec, raw: Option<AudioSpecificConfig>) {
-        (self.raw, self.mpeg_audio, self.locked) = (raw.map(Arc::new), codec == Codec::MpegAudio, false);
+        self.raw = raw.map(Arc::new);
+        self.locked = false;
+        self.syntax = match codec {
+            Codec::MpegAudio => Syntax::MpegAudio,
+            Codec::Ac3 | Codec::Eac3 => Syntax::Dolby,
+            _ => Syntax::Aac,
+        };
+    }
+
+    /// What a stream lacks if no frame has come of it.
+    pub fn lack(&self) -> &'static str {
+        if self.syntax == Syntax::Dolby { "no frame of AC-3 or E-AC-3" } else { "no frame of AAC or MPEG audio" }
     }
 
     /// An error means that the stream cannot be carried at all.
@@ -111,7 +135,11 @@ impl Framer {
             return self.aac_frame(aac::Frame::raw(config, bytes), bytes, control, options, out);
         }
         if let Some((framing, _)) = (!self.locked).then(|| Framing::detect(bytes)).flatten() {
-            self.mpeg_audio = framing == Framing::MpegAudio;
+            self.syntax = match framing {
+                Framing::Loas | Framing::Adts => Syntax::Aac,
+                Framing::MpegAudio => Syntax::MpegAudio,
+                Framing::Dolby => Syntax::Dolby,
+            };
         }
         self.data.extend_from_slice(bytes);
         self.packets.push_back(Packet { len: bytes.len(), pts, timestamped: pts.is_some(), control });
@@ -122,6 +150,7 @@ impl Framer {
     pub fn drain(&mut self, options: Options, out: &mut Harvest) -> Result<(), String> {
         let result = self.cut(true, options, out);
         self.in_step = None;
+        self.periods.interrupt();
         result
     }
 
@@ -129,7 +158,9 @@ impl Framer {
         let mut data = std::mem::take(&mut self.data);
         let mut rest = &data[..];
         while !rest.is_empty() {
-            let len = match self.find(rest, last) {
+            let found =
+                if self.syntax == Syntax::Dolby { self.take_period(rest, last, out) } else { self.find(rest, last) };
+            let len = match found {
                 Found::NeedMore => break,
                 Found::Junk(len) => {
                     // A recording starts and ends wherever it does.
@@ -140,7 +171,9 @@ impl Framer {
                 }
                 Found::Frame(framing, len) => {
                     (self.in_step, self.locked) = (Some(framing), true);
-                    self.frame(framing, &rest[..len], options, out)?;
+                    if framing != Framing::Dolby {
+                        self.frame(framing, &rest[..len], options, out)?;
+                    }
                     len
                 }
             };
@@ -161,7 +194,7 @@ impl Framer {
             });
             reaching.is_some_and(|packet| packet.timestamped) && end == len
         };
-        if !self.mpeg_audio {
+        if self.syntax == Syntax::Aac {
             return Window { data, last, ends_packet }.find(&self.reader, self.in_step);
         }
         let frame_len = |at: usize| Framing::MpegAudio.frame_len(data.get(at..)?);
@@ -173,6 +206,35 @@ impl Framer {
             Some(len) if self.in_step.is_some() && len <= data.len() => Found::Frame(Framing::MpegAudio, len),
             _ => Found::Junk(1),
         }
+    }
+
+    /// Finds a period of AC-3 or E-AC-3 and harvests it as one frame.
+    fn take_period(&mut self, data: &[u8], last: bool, out: &mut Harvest) -> Found {
+        let cut = match self.periods.cut(data, last) {
+            Scan::Found(cut) => cut,
+            Scan::Junk(len) => return Found::Junk(len),
+            Scan::More(_) => return Found::NeedMore,
+        };
+        let control = self.begin_frame();
+        if !cut.continues {
+            self.period_pts = self.clock.take(1, cut.samples, cut.rate);
+        }
+        if cut.is_damaged {
+            out.damage = Some("a frame with a wrong CRC was left out".into());
+        }
+        if let Some(audio) = self.periods.audio().filter(|_| !cut.bytes.is_empty()) {
+            out.frames.push(Frame { bytes: cut.bytes, pts: self.period_pts, random_access: true, control, audio });
+        }
+        Found::Frame(Framing::Dolby, cut.len)
+    }
+
+    /// Takes the time of the buffer in which a frame begins, and returns its control data.
+    fn begin_frame(&mut self) -> Option<AsControl> {
+        let first = self.packets.front_mut()?;
+        if let Some(pts) = first.pts.take() {
+            self.clock.set(pts);
+        }
+        first.control
     }
 
     fn consume(&mut self, mut len: usize) {
@@ -189,8 +251,7 @@ impl Framer {
     }
 
     fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Harvest) -> Result<(), String> {
-        let (pts, control) = self.packets.front_mut().map_or((None, None), |first| (first.pts.take(), first.control));
-        pts.inspect(|&pts| self.clock.set(pts));
+        let control = self.begin_frame();
         if let Some(header) = MpegAudioHeader::read(bytes).filter(|_| framing == Framing::MpegAudio) {
             let channels = Some(if header.mono { 1 } else { 2 });
             let audio = Audio { channels, half_rate: header.rate < 32_000, ..Audio::of(Codec::MpegAudio) };

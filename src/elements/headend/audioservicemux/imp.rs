@@ -9,14 +9,10 @@ use super::input::{Batch, Input};
 use super::lanes::{Lane, Lanes, Next, SLOT, Slot, VIDEO_LEAD, clock_time, ticks};
 use super::output::Output;
 use super::settings::Settings;
-use super::{MuxPad, media};
+use super::{CAT, MuxPad, media};
 use crate::support::parsing::DamageReports;
 use crate::support::plumbing::pad_from;
 use crate::syntax::ts::Pid;
-
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
-    gst::DebugCategory::new("audioservicemux", gst::DebugColorFlags::empty(), Some("Audio service muxer"))
-});
 
 /// As on `mpegtsmux`, a pad's number from here on is its PID. Lower numbers count from the other.
 const FIRST_NAMED_PID: u16 = 0x40;
@@ -280,7 +276,7 @@ impl ElementImpl for AudioServiceMux {
             gst::subclass::ElementMetadata::new(
                 "Audio service muxer",
                 "Codec/Muxer",
-                "Writes a transport stream with SCTE or DVB audio service signalling and receiver-mix control data",
+                "Writes a transport stream with SCTE, ATSC or DVB audio service signalling and receiver-mix control data",
                 crate::elements::AUTHOR,
             )
         });

@@ -7,6 +7,7 @@ use super::lanes::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
 use super::media::Media;
 use super::reorder::DecodingTimes;
 use super::settings::AacTransport;
+use crate::meta::signalling::Signalling;
 use crate::meta::tags;
 use crate::meta::{AsControl, BufferMeta};
 use crate::service::authoring::Labels;
@@ -23,6 +24,8 @@ pub struct Facts {
     pub media: Media,
     pub tagged: Labels,
     pub descriptors: Option<Vec<u8>>,
+    /// Those of the programme that it comes from.
+    pub programme_descriptors: Vec<u8>,
     pub has_control: bool,
     /// It has had a packet.
     pub heard: bool,
@@ -46,6 +49,7 @@ pub struct Input {
     segment: Option<gst::FormattedSegment<gst::ClockTime>>,
     tagged: Labels,
     descriptors: Option<Vec<u8>>,
+    programme_descriptors: Vec<u8>,
     facts: Option<Arc<Facts>>,
     /// `None` for a stream whose buffers are sent as they are.
     framer: Option<Framer>,
@@ -70,6 +74,11 @@ impl Input {
             }
             gst::EventView::Segment(segment) => self.segment = segment.segment().downcast_ref().cloned(),
             gst::EventView::Tag(tag) if tag.tag().scope() == gst::TagScope::Stream => self.set_tags(tag.tag()),
+            gst::EventView::CustomDownstreamSticky(_) => {
+                if let Some(signalling) = Signalling::from_event(event) {
+                    self.set_page_list(signalling);
+                }
+            }
             gst::EventView::Gap(gap) => {
                 let (start, duration) = gap.get();
                 // Without a duration it is a demuxer's heartbeat, which may come in mid-frame.
@@ -86,7 +95,7 @@ impl Input {
             gst::EventView::Eos(_) => {
                 self.drain(transport, &mut batch)?;
                 if self.had_bytes && !self.facts.as_ref().is_some_and(|facts| facts.heard) {
-                    let lack = if self.framer.is_some() { "no frame of AAC or MPEG audio" } else { "no timestamps" };
+                    let lack = self.framer.as_ref().map_or("no timestamps", Framer::lack);
                     // One dead stream must not cost a recording its others.
                     if self.descriptors.is_none() {
                         return Err(format!("it has {lack}"));
@@ -216,6 +225,7 @@ impl Input {
             media,
             tagged: self.tagged.clone(),
             descriptors: self.descriptors.clone(),
+            programme_descriptors: self.programme_descriptors.clone(),
             has_control: has_control || earlier.is_some_and(|facts| facts.has_control),
             heard: heard || earlier.is_some_and(|facts| facts.heard),
         };
@@ -263,9 +273,23 @@ impl Input {
             Some(hex) => (self.tagged, self.descriptors) = (labels, from_hex(hex.get())),
             None => self.tagged = labels.or(&self.tagged),
         }
+        match list.index::<tags::ProgrammeDescriptors>(0) {
+            Some(hex) => self.programme_descriptors = from_hex(hex.get()).unwrap_or_default(),
+            None if list.index::<tags::MixInfoExists>(0).is_some() => self.programme_descriptors.clear(),
+            None => {}
+        }
         if let Some(media) = self.facts.as_ref().map(|facts| facts.media) {
             self.update(media, false, false);
         }
+    }
+
+    /// Takes the descriptors of subtitles or teletext from the PMT that they were demuxed by.
+    fn set_page_list(&mut self, Signalling { pid, pmt, .. }: Signalling) {
+        let media = self.facts.as_ref().map(|facts| facts.media);
+        let Some(media @ (Media::Subtitles { .. } | Media::Teletext)) = media else { return };
+        self.descriptors = pmt.streams.into_iter().find(|stream| stream.pid == pid).map(|stream| stream.descriptors);
+        self.programme_descriptors = pmt.descriptors;
+        self.update(media, false, false);
     }
 }
 

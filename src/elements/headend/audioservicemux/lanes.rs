@@ -17,12 +17,14 @@ use crate::syntax::multiplex::Pes;
 use crate::syntax::pes::TICKS_PER_SECOND;
 use crate::syntax::ts::Pid;
 
-const SECOND: i64 = TICKS_PER_SECOND as i64;
+pub const SECOND: i64 = TICKS_PER_SECOND as i64;
 pub const SLOT: i64 = SECOND / 50;
 /// How long before its presentation audio is due. It arrives within a slot either side of that,
 /// so a decoder holds three frames at most: less than BSn even for Layer II at 384 kbit/s.
 pub const AUDIO_LEAD: i64 = 2 * SLOT;
 pub const VIDEO_LEAD: i64 = 6 * SLOT;
+/// A substream is taken this much earlier, so that each frame is there when that of its main is sent.
+const SUBSTREAM_LEAD: i64 = 2 * SLOT;
 
 /// How far one stream may run ahead. `tsdemux` takes up to five seconds to say that a PID is idle.
 const WINDOW: i64 = 10 * SECOND;
@@ -96,8 +98,17 @@ impl Lane {
         span >= WINDOW || self.bytes >= MAX_BYTES || self.units.len() >= MAX_UNITS
     }
 
-    fn has_reached(&self, time: i64) -> bool {
-        self.ended || self.untimed || self.reached >= Some(time) || self.is_full() || !self.pad.is_linked()
+    /// Where its share of a slot ends.
+    fn share_end(&self, slot_end: i64) -> i64 {
+        if self.pad.substream() > 0 { slot_end + SUBSTREAM_LEAD } else { slot_end }
+    }
+
+    fn has_reached(&self, slot_end: i64) -> bool {
+        self.ended
+            || self.untimed
+            || self.reached >= Some(self.share_end(slot_end))
+            || self.is_full()
+            || !self.pad.is_linked()
     }
 
     fn patience(&self) -> Duration {
@@ -108,7 +119,7 @@ impl Lane {
         });
         match self.passed_over {
             true => Duration::ZERO,
-            false if pauses || asked.is_some_and(|kind| !kind.is_main()) => SHORT_PATIENCE,
+            false if pauses || self.pad.substream() > 0 || asked.is_some_and(|kind| !kind.is_main()) => SHORT_PATIENCE,
             false => LONG_PATIENCE,
         }
     }
@@ -126,6 +137,8 @@ pub struct Share {
     pub pid: Pid,
     pub pad: MuxPad,
     pub facts: Option<Arc<Facts>>,
+    /// That of its first unit in this slot or a later one.
+    pub next_pts: Option<i64>,
     pub units: Vec<Unit>,
 }
 
@@ -227,9 +240,10 @@ impl Lanes {
         }
         let shares = self.by_pid.iter_mut().map(|(&pid, lane)| {
             lane.passed_over = !lane.has_reached(end);
-            let units = lane.take_before(end);
+            let next_pts = lane.units.front().and_then(|unit| unit.pes.pts);
+            let units = lane.take_before(lane.share_end(end));
             let facts = units.last().or(lane.units.front()).map(|unit| &unit.facts).or(lane.facts.as_ref()).cloned();
-            Share { pid, pad: lane.pad.clone(), facts, units }
+            Share { pid, pad: lane.pad.clone(), facts, next_pts, units }
         });
         let slot = Slot { start, discontinuity: self.clock.is_some() && followed.is_none(), shares: shares.collect() };
         (self.clock, self.stalled_since) = (Some(end), None);

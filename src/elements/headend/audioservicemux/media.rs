@@ -58,7 +58,7 @@ impl Media {
     /// ISO/IEC 13818-1 Table 2-22, and SCTE 193-2 6.5.
     pub fn stream_id(self) -> u8 {
         match self {
-            Self::Audio(audio) if audio.is_authored() => 0xC0,
+            Self::Audio(audio) if audio.is_authored() && !audio.is_dolby() => 0xC0,
             Self::Video { .. } => 0xE0,
             _ => 0xBD,
         }

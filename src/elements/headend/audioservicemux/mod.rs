@@ -4,6 +4,7 @@
 //! private data, and whose PCR and tables stop with the stream that carries them. Nor is it an
 //! `Aggregator`, which outside live pipelines waits on an idle pad while the others hold one buffer.
 
+mod dolby;
 mod frames;
 mod imp;
 mod input;
@@ -11,10 +12,18 @@ mod lanes;
 mod media;
 mod output;
 mod pad;
+mod periods;
 mod reorder;
 mod settings;
+mod warnings;
+
+use std::sync::LazyLock;
 
 use gst::prelude::*;
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("audioservicemux", gst::DebugColorFlags::empty(), Some("Audio service muxer"))
+});
 
 glib::wrapper! {
     pub struct AudioServiceMux(ObjectSubclass<imp::AudioServiceMux>)

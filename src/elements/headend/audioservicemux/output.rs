@@ -1,17 +1,18 @@
 //! From slots to buffers of transport packets.
 
+use super::CAT;
+use super::dolby::DolbyWriter;
 use super::lanes::{SLOT, Share, Slot, VIDEO_LEAD, clock_time};
 use super::media::Media;
 use super::pad::MissingControl;
 use super::settings::Settings;
+use super::warnings::Warnings;
 use crate::meta::{AsControl, FadeByte, PanByte};
+use crate::service::Codec;
 use crate::service::authoring::{self, Plan, Signalled, Source};
 use crate::syntax::multiplex::{Multiplexer, Pes};
 use crate::syntax::psi::PmtStream;
 use crate::syntax::ts::{PACKET_LEN, Pid};
-
-/// The most warnings that are remembered, so as not to be repeated.
-const MAX_WARNINGS: usize = 256;
 
 pub struct Output {
     settings: Settings,
@@ -22,8 +23,8 @@ pub struct Output {
     clock: Option<i64>,
     /// Packets that do not fill a buffer yet.
     pending: Vec<u8>,
-    warnings: Vec<String>,
-    warnings_taken: usize,
+    dolby: DolbyWriter,
+    warnings: Warnings,
 }
 
 impl Output {
@@ -35,8 +36,8 @@ impl Output {
             plan: Plan::default(),
             clock: None,
             pending: Vec::new(),
-            warnings: Vec::new(),
-            warnings_taken: 0,
+            dolby: DolbyWriter::default(),
+            warnings: Warnings::default(),
         }
     }
 
@@ -45,12 +46,13 @@ impl Output {
     }
 
     pub fn new_warnings(&mut self) -> &[String] {
-        &self.warnings[std::mem::replace(&mut self.warnings_taken, self.warnings.len())..]
+        self.warnings.take_new()
     }
 
     /// An error is the reason for refusing the programme.
-    pub fn write(&mut self, slot: Slot) -> Result<Vec<gst::Buffer>, String> {
+    pub fn write(&mut self, mut slot: Slot) -> Result<Vec<gst::Buffer>, String> {
         self.signal(&slot.shares)?;
+        self.dolby.write(&mut slot, &self.plan, &mut self.warnings)?;
         let video = || slot.shares.iter().filter(|share| share.facts.as_ref().is_some_and(|it| it.media.is_video()));
         let key_frame = video().flat_map(|share| &share.units).any(|unit| unit.pes.random_access);
         if key_frame {
@@ -104,32 +106,42 @@ impl Output {
             if let Some(code) = settings.bad_language() {
                 return Err(format!("The language \"{code}\" of PID {pid} is not an ISO 639 code"));
             }
-            let (pid, asked) = (*pid, settings.labels);
+            let (pid, asked, substream) = (*pid, settings.labels, settings.substream);
             let Some(facts) = facts else {
                 complete = false;
                 continue;
             };
             let (tagged, descriptors) = (facts.tagged.clone(), facts.descriptors.clone());
             if let Some((stream_type, own)) = facts.media.entry(asked.or(&tagged).language.as_ref()) {
-                let descriptors = descriptors.filter(|_| asked.language.is_none()).unwrap_or(own);
+                let descriptors = descriptors.map_or(own, |kept| authoring::page_list(kept, asked.language.as_ref()));
                 others.push(PmtStream { stream_type, pid, descriptors });
-            } else if !facts.heard && descriptors.is_none() && asked.kind.or(tagged.kind).is_none() {
+            } else if !facts.heard && descriptors.is_none() && asked.kind.or(tagged.kind).is_none() && substream == 0 {
                 // Only its first frame can tell a description from a second main.
                 complete = false;
             } else if let Media::Audio(audio) = facts.media {
-                sources.push(Source { pid, audio, asked, tagged, descriptors, has_control: facts.has_control });
+                let has_control = facts.has_control;
+                sources.push(Source { pid, audio, asked, tagged, descriptors, has_control, substream });
             }
         }
         let sources = (sources, complete);
         if sources != self.sources {
             self.plan = authoring::plan(&sources.0, self.settings.family(), complete)?;
             self.sources = sources;
-            std::mem::take(&mut self.plan.warnings).into_iter().for_each(|warning| self.warn(warning));
+            for signalled in &self.plan.streams {
+                gst::info!(CAT, "PID {} is written as {signalled:02X?}", signalled.stream.pid);
+            }
+            for warning in self.plan.warnings.drain(..) {
+                self.warnings.add(warning);
+            }
         }
         let (video, data): (Vec<_>, Vec<_>) = others.into_iter().partition(|stream| stream.stream_type != 0x06);
-        let audio = self.plan.streams.iter().map(|signalled| signalled.stream.clone());
+        let audio = self.plan.streams.iter().filter(|it| !it.is_substream()).map(|it| it.stream.clone());
         let streams = video.into_iter().chain(audio).chain(data).collect();
-        self.multiplexer.set_streams(streams).map_err(|error| format!("Too many streams or descriptors: {error}"))
+        let mut loops = shares.iter().filter_map(|share| Some(&share.facts.as_ref()?.programme_descriptors[..]));
+        let incoming = loops.find(|descriptors| !descriptors.is_empty()).unwrap_or_default();
+        let descriptors = authoring::programme_descriptors(incoming, self.settings.family());
+        let result = self.multiplexer.set_programme(&descriptors, streams);
+        result.map_err(|error| format!("Too many streams or descriptors: {error}"))
     }
 
     fn with_control(&mut self, share: Share) -> Result<Vec<Pes>, String> {
@@ -145,19 +157,24 @@ impl Output {
             MissingControl::Omit => false,
         };
         let filling = fills.then(|| AsControl::new(FadeByte(0), PanByte(0), None));
-        let packets = share.units.into_iter().map(|unit| {
+        let mut packets = Vec::new();
+        for unit in share.units {
             let mut control = unit.control.or(filling);
             if control.take_if(|_| !is_mixed && !kept).is_some() {
-                self.warn(format!(
+                self.warnings.add(format!(
                     "PID {pid} is not an associated receiver-mix service, so its control data is left out"
                 ));
+            }
+            // It is in the frames by now.
+            if !kept && matches!(unit.facts.media, Media::Audio(audio) if audio.codec == Codec::Eac3) {
+                control = None;
             }
             if let Some((control, main)) = control.zip(stereo_main) {
                 self.check_pan(pid, control.pan, main, kept)?;
             }
-            Ok(Pes { private_data: control.map(AsControl::write), ..unit.pes })
-        });
-        packets.collect()
+            packets.extend(Pes { private_data: control.map(AsControl::write), ..unit.pes }.bounded());
+        }
+        Ok(packets)
     }
 
     /// A recording is remuxed as it is, since receivers clamp such a pan (SCTE 193-2 7.6).
@@ -169,13 +186,7 @@ impl Output {
         if !kept {
             return Err(format!("The service on PID {pid} has a pan of {:.0} degrees, {rule}", pan.degrees()));
         }
-        self.warn(format!("The service on PID {pid} keeps the wide pan that it came with, {rule}"));
+        self.warnings.add(format!("The service on PID {pid} keeps the wide pan that it came with, {rule}"));
         Ok(())
-    }
-
-    fn warn(&mut self, warning: String) {
-        if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
-        }
     }
 }

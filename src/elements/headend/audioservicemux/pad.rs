@@ -41,6 +41,7 @@ pub struct PadSettings {
     language: Option<String>,
     pub labels: Labels,
     pub missing_control: MissingControl,
+    pub substream: u8,
 }
 
 impl PadSettings {
@@ -88,14 +89,24 @@ impl ObjectImpl for MuxPad {
                 text("language", "Language", "An ISO 639 code of two or three letters (unset = by the tags)")
                     .mutable_playing()
                     .build(),
-                text("service-name", "Service name", "SCTE's component name, up to 127 bytes (unset = the title tag)")
-                    .mutable_playing()
-                    .build(),
+                text(
+                    "service-name",
+                    "Service name",
+                    "Its name in SCTE's or ATSC's AC-3 descriptor (unset = the title tag)",
+                )
+                .mutable_playing()
+                .build(),
                 link("mainid", "mainid", "The number of a main service (-1 = by the tags, else as needed)", 7),
                 link("asvc", "asvc", "A bit for each mainid to mix with (-1 = by the tags, else by language)", 0xFF),
                 glib::ParamSpecEnum::builder::<MissingControl>("missing-control")
                     .nick("Missing control data")
                     .blurb("What a receiver-mix service sends with audio that has no GstASControlMeta")
+                    .mutable_playing()
+                    .build(),
+                glib::ParamSpecUInt::builder("substream")
+                    .nick("Substream")
+                    .blurb("Send this E-AC-3 service as an independent substream of its main (0 = on its own PID)")
+                    .maximum(3)
                     .mutable_playing()
                     .build(),
             ]
@@ -123,6 +134,7 @@ impl ObjectImpl for MuxPad {
             "service-name" => settings.labels.name = text.filter(|name| !name.is_empty()),
             "mainid" => settings.labels.mainid = number,
             "asvc" => settings.labels.asvc = number,
+            "substream" => settings.substream = value.get::<u32>().unwrap_or_default() as u8,
             _ => settings.missing_control = value.get().unwrap_or_default(),
         }
     }
@@ -136,6 +148,7 @@ impl ObjectImpl for MuxPad {
             "service-name" => settings.labels.name.to_value(),
             "mainid" => settings.labels.mainid.map_or(-1, i32::from).to_value(),
             "asvc" => settings.labels.asvc.map_or(-1, i32::from).to_value(),
+            "substream" => u32::from(settings.substream).to_value(),
             _ => settings.missing_control.to_value(),
         }
     }
@@ -148,5 +161,9 @@ impl PadImpl for MuxPad {}
 impl super::MuxPad {
     pub(super) fn settings(&self) -> PadSettings {
         self.imp().settings.lock().unwrap().clone()
+    }
+
+    pub(super) fn substream(&self) -> u8 {
+        self.imp().settings.lock().unwrap().substream
     }
 }

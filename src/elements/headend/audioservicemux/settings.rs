@@ -8,11 +8,11 @@ use crate::service::authoring::Family;
 #[enum_type(name = "GstAudioServiceMuxSignalling")]
 pub enum Signalling {
     #[default]
-    #[enum_value(name = "What the streams came with; otherwise SCTE, or DVB for Layer II", nick = "auto")]
+    #[enum_value(name = "What the streams came with; otherwise SCTE and ATSC, or DVB for Layer II", nick = "auto")]
     Auto,
-    #[enum_value(name = "The MPEG_AAC_descriptor of SCTE 193-2", nick = "scte")]
+    #[enum_value(name = "The MPEG_AAC_descriptor of SCTE 193-2, and ATSC's for AC-3 and E-AC-3", nick = "scte")]
     Scte,
-    #[enum_value(name = "The supplementary audio and AAC descriptors of EN 300 468", nick = "dvb")]
+    #[enum_value(name = "The supplementary audio, AAC, AC-3 and E-AC-3 descriptors of EN 300 468", nick = "dvb")]
     Dvb,
 }
 

@@ -4,8 +4,8 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::Programme;
 use super::segments::Segments;
+use super::{Programme, pages};
 use crate::elements::AUTHOR;
 use crate::elements::ts::ascontrolextract::AsControlExtract;
 use crate::elements::ts::forward_event;
@@ -166,6 +166,7 @@ impl AudioServiceDemux {
             }
             gst::PadProbeReturn::Ok
         });
+        pages::announce(inner, stream, &self.tap);
         let filters = if stream.audio { self.audio_filters(stream) } else { Vec::new() };
         let mut src = inner.clone();
         for filter in &filters {

@@ -1,6 +1,7 @@
 //! `audioservicedemux`: `tsdemux` with the audio services' tags and control data.
 
 mod imp;
+mod pages;
 mod programme;
 mod segments;
 

@@ -5,7 +5,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::observer::Observer;
-use super::stream_tags::{caps_of, recognisable_codec, tag_list};
+use super::stream_tags::{add_programme_descriptors, caps_of, recognisable_codec, tag_list};
 use crate::elements::AUTHOR;
 use crate::elements::ts::forward_event;
 use crate::meta::signalling::Signalling;
@@ -51,7 +51,8 @@ impl State {
     fn tags(&self) -> Option<gst::TagList> {
         let Some(Signalling { pid, pmt, eac3_details }) = &self.signalling else { return self.upstream_tags.clone() };
         let services = transport::services(pmt, &BTreeMap::from([(*pid, self.observer.observed.clone())]));
-        let ours = tag_list(pmt.streams.iter().find(|stream| stream.pid == *pid)?, &services, *eac3_details);
+        let mut ours = tag_list(pmt.streams.iter().find(|stream| stream.pid == *pid)?, &services, *eac3_details);
+        add_programme_descriptors(&mut ours, pmt);
         let mut upstream = self.upstream_tags.clone().unwrap_or_default();
         // The demuxer's language stays that of the first PMT version.
         if services.iter().all(|service| service.preselection.is_none()) {

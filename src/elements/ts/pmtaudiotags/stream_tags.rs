@@ -7,7 +7,7 @@ use crate::meta::tags;
 use crate::service::{Codec, Service};
 use crate::support::selection::message;
 use crate::syntax::descriptors::{Descriptors, Record, StreamInfoDetails, Value};
-use crate::syntax::psi::PmtStream;
+use crate::syntax::psi::{Pmt, PmtStream};
 
 /// The tags of `stream`, whose services are among `services`.
 pub fn tag_list(stream: &PmtStream, services: &[Service], details: Option<StreamInfoDetails>) -> gst::TagList {
@@ -40,6 +40,13 @@ pub fn tag_list(stream: &PmtStream, services: &[Service], details: Option<Stream
         out.add::<tags::DescriptorFields>(&serialise(fields).as_str(), mode);
     }
     list
+}
+
+/// Adds the programme's own descriptors, for a muxer to hand on.
+pub fn add_programme_descriptors(list: &mut gst::TagList, pmt: &Pmt) {
+    if !pmt.descriptors.is_empty() {
+        list.make_mut().add::<tags::ProgrammeDescriptors>(&hex(&pmt.descriptors).as_str(), gst::TagMergeMode::Replace);
+    }
 }
 
 /// A structure for each audio descriptor of `stream`, under the standards' names.
