@@ -1,11 +1,12 @@
-//! AC-3 and E-AC-3: finding frames and periods, bsi(), and editing it.
+//! AC-3 and E-AC-3: finding frames and periods, bsi(), and editing and rewriting it.
 
 use std::hint::black_box;
 
 use crate::dsp::Steering;
 use crate::input::{Options, repair_dolby};
+use crate::syntax::as_control::AsControl;
 use crate::syntax::eac3::{
-    Bsi, Eac3Metadata, Frame, Period, Scan, check_crc, copy_metadata_to_ac3, renumber, set_chanmap,
+    Bsi, Eac3Metadata, Frame, Period, ProgrammeMix, Rewrite, Scan, check_crc, copy_metadata_to_ac3, renumber, set_chanmap,
 };
 
 /// Takes options and an AC-3 or E-AC-3 stream.
@@ -31,6 +32,7 @@ pub fn dolby(data: &[u8]) {
             assert_eq!(frame.bytes.len(), frame.bsi.frame_len);
             black_box((Bsi::channels_at(frame.bsi.locations()), Steering::from(&frame.bsi.metadata)));
             edit(frame, &source);
+            rewrite(frame);
             source = frame.bsi.metadata;
         }
     }
@@ -83,4 +85,22 @@ fn edit(frame: &Frame, source: &Eac3Metadata) {
     }
     assert_eq!(check_crc(&bytes), Ok(()));
     assert_eq!(Bsi::read(&bytes[..bytes.len() - 3]), Ok(expected));
+}
+
+/// A frame that can be rewritten has the new fields, under a right CRC. Its last bytes say which they are.
+fn rewrite(frame: &Frame) {
+    let Some(&[choice, fade, pan, center, front, surround, _, _]) = frame.bytes.last_chunk() else { return };
+    let control = AsControl::from_bytes([0x32, fade, pan, center, front, surround]);
+    let mix = (choice & 0x10 != 0).then(|| ProgrammeMix::from(control));
+    let bsmod = (choice & 0x08 != 0).then_some(choice & 7);
+    let Ok(bytes) = Rewrite { substreamid: Some(choice >> 6), bsmod, mix }.apply(&frame.bytes, &frame.bsi) else {
+        return;
+    };
+    let (before, after) = (frame.bsi, Bsi::read(&bytes).expect("a rewritten frame can be read"));
+    assert_eq!((check_crc(&bytes), after.frame_len), (Ok(()), bytes.len()));
+    assert_eq!((after.metadata.bsmod, after.locations()), (bsmod.or(before.metadata.bsmod), before.locations()));
+    if !before.is_ac3() {
+        assert_eq!(after.substreamid, choice >> 6);
+        assert_eq!(after.metadata.extpgmscl, mix.map(|mix| mix.extpgmscl).or(before.metadata.extpgmscl));
+    }
 }

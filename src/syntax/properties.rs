@@ -11,7 +11,7 @@ use proptest::test_runner::RngSeed;
 use super::aac::{AudioSpecificConfig, Reader, Transport, Writer};
 use super::as_control::AsControl;
 use super::bits::{BitReader, BitWriter};
-use super::descriptors::{Descriptors, Iso639, MpegAac, SupplementaryAudio};
+use super::descriptors::{Ac3Coding, Descriptors, DolbyComponent, DolbyStream, Iso639, MpegAac, SupplementaryAudio};
 use super::eac3::{Bsi, Eac3Metadata, check_crc, copy_metadata_to_ac3, renumber};
 use super::framing::Framing;
 use super::multiplex::{Multiplexer, Pes};
@@ -24,7 +24,7 @@ use super::{Error, handover, xml};
 
 const AUDIO: Pid = Pid(0x100);
 
-fn seeded() -> ProptestConfig {
+pub(super) fn seeded() -> ProptestConfig {
     ProptestConfig { rng_seed: RngSeed::Fixed(193), failure_persistence: None, ..ProptestConfig::default() }
 }
 
@@ -60,7 +60,7 @@ prop_compose! {
 }
 
 prop_compose! {
-    fn control()(version in select(&[0x31, 0x32][..]), [fade, pan, center, front, surround]: [u8; 5]) -> AsControl {
+    pub(super) fn control()(version in select(&[0x31, 0x32][..]), [fade, pan, center, front, surround]: [u8; 5]) -> AsControl {
         AsControl::from_bytes([version, fade, pan, center, front, surround])
     }
 }
@@ -93,8 +93,49 @@ prop_compose! {
     }
 }
 
+prop_compose! {
+    fn dolby_component()(
+        (service_type, number_of_channels, language) in (0..8u8, 0..6u8, "[a-z]{3}"),
+        [full_service, mixinfoexists]: [bool; 2],
+    ) -> DolbyComponent {
+        DolbyComponent { service_type, full_service, number_of_channels, mixinfoexists, language: Some(language) }
+    }
+}
+
 proptest! {
     #![proptest_config(seeded())]
+
+    #[test]
+    fn the_four_dolby_descriptors_read_back(
+        (first, further) in (dolby_component(), [of(dolby_component()), of(dolby_component()), of(dolby_component())]),
+        (mainid, asvc, primary) in (0..8u8, any::<u8>(), any::<bool>()),
+        (num_channels, text) in (0..8u8, "[ -~é語🔊]{0,130}"),
+    ) {
+        let (mainid, asvc) = if first.service_type < 2 { (Some(mainid), None) } else { (None, Some(asvc)) };
+        let stream = DolbyStream { bsid: 16, first, further, mainid, asvc, primary };
+        let coding = Ac3Coding { num_channels, ..Ac3Coding::default() };
+        for (written, is_atsc) in [
+            (stream.write_atsc_ac3(coding, &text), true),
+            (stream.write_atsc_eac3(), true),
+            (stream.write_dvb_ac3(), false),
+            (stream.write_dvb_eac3(), false),
+        ] {
+            let read = Descriptors::read(0x87, &written);
+            prop_assert!(read.records[0].error.is_none() && read.records[0].field("additional_info").is_none());
+            let read = read.dolby.unwrap();
+            prop_assert_eq!((read.mainid, read.asvc), (mainid, asvc));
+            prop_assert_eq!(read.primary, primary && is_atsc && mainid.is_some());
+            prop_assert!(read.text.is_none_or(|read| text.starts_with(&read) && read.len() >= text.len().min(62)));
+            prop_assert_eq!(read.substreams[0].as_ref().unwrap().full_service, Some(stream.first.full_service));
+            let further = stream.further.iter().map(|service| service.as_ref().filter(|_| read.enhanced));
+            for (found, given) in read.substreams.iter().zip([Some(&stream.first)].into_iter().chain(further)) {
+                prop_assert_eq!(
+                    found.as_ref().map(|it| (it.service_type, it.language.clone())),
+                    given.map(|it| (it.service_type, it.language.clone().filter(|_| is_atsc)))
+                );
+            }
+        }
+    }
 
     #[test]
     fn bits_copied_from_any_position_to_any_other_read_back(data in bytes(1..40), ends: [Index; 2], lead in 0..8u32) {

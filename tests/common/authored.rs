@@ -83,6 +83,8 @@ pub struct Written {
 pub struct Multiplex {
     /// Each version of the PMT.
     pub tables: Vec<Vec<Entry>>,
+    /// The programme descriptors of each.
+    pub programme_descriptors: Vec<Vec<u8>>,
     pub packets: Vec<Written>,
     pub pcrs: Vec<f64>,
 }
@@ -112,6 +114,7 @@ impl Multiplex {
             } else if Some(pid) == pmt_pid {
                 if version.replace(payload[6]) != Some(payload[6]) {
                     all.tables.push(entries(&payload[1..]));
+                    all.programme_descriptors.push(payload[13..][..usize::from(payload[12])].to_vec());
                 }
             } else if starts {
                 open.insert(pid, all.packets.len());

@@ -7,10 +7,11 @@ use std::process::{Command, Stdio};
 
 use gst::prelude::*;
 
-use super::command::Directory;
+use super::command::{Directory, broadcastaudio, refusal};
 use crate::common::audio::{Pcm, Position, assert_gain, from_db};
 use crate::common::authored::{Multiplex, assert_conforms, narration, wav};
-use crate::common::ffmpeg::{AMPLITUDE, DESCRIPTION_TONE, MAIN_TONES, ffmpeg};
+use crate::common::eac3::crc;
+use crate::common::ffmpeg::{AMPLITUDE, Codec, DESCRIPTION_TONE, MAIN_TONES, ffmpeg};
 use crate::common::run::{OUT, Run, filesrc, play};
 use crate::common::{TempFile, has_element, script};
 
@@ -104,6 +105,92 @@ fn the_programme_is_ducked_under_the_narration_and_other_software_reads_the_stre
     }
 }
 
+/// Each audio stream as MediaInfo reports it.
+fn mediainfo_tracks(file: &Path) -> Vec<serde_json::Value> {
+    let (report, _) = succeed(Command::new("mediainfo").args(["--Output=JSON", "--ParseSpeed=1"]).arg(file));
+    assert!(!["error", "warning", "truncated", "conformance"].iter().any(|word| report.to_lowercase().contains(word)));
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    report["media"]["track"].as_array().unwrap().iter().filter(|track| track["@type"] == "Audio").cloned().collect()
+}
+
+/// The fields of the first frame of an E-AC-3 stream, as MediaInfo traces them.
+fn mediainfo_fields<const N: usize>(stream: &[u8], names: [&str; N]) -> [String; N] {
+    let file = TempFile::with("eac3", stream);
+    let (trace, _) = succeed(Command::new("mediainfo").arg("--Details=1").arg(&*file));
+    names.map(|name| {
+        let mut fields = trace.lines().filter_map(|line| line.split_once(':'));
+        let found = fields.find(|(label, _)| label.split_whitespace().nth(1) == Some(name));
+        found
+            .and_then(|(_, value)| value.split_whitespace().next())
+            .unwrap_or_else(|| panic!("no {name}: {trace}"))
+            .into()
+    })
+}
+
+#[test]
+fn an_eac3_broadcast_on_two_pids_or_one_conforms_is_read_by_other_software_and_mixes_as_authored() {
+    let (programme, speech) = (programme(48_000, 6, 2.0), narration(2.0, &[(1.0, 2.0)]));
+    let mut first_narration = None;
+    for (signalling, substream) in [("atsc", false), ("atsc", true), ("dvb", false), ("dvb", true)] {
+        let options =
+            format!("--codec eac3 --signalling {signalling} --language en --depth 9 --pan 110 --loudness -23");
+        let options: Vec<_> = options.split(' ').chain(substream.then_some("--substream")).collect();
+        let file = author(&options, &programme, &speech);
+
+        let (summary, _) = succeed(broadcastaudio("check").arg(&*file));
+        assert!(summary.contains("0 \"shall\" and 0 \"should\", in 2 audio services"), "{summary}");
+
+        // FFmpeg decodes only substream 0. It says so of any stream that has another, and must say nothing else.
+        let mut decode = Command::new("ffmpeg");
+        decode.args(["-nostdin", "-v", "warning", "-err_detect", "crccheck", "-i"]).arg(&*file);
+        let (_, said) = succeed(decode.args(["-map", "0", "-f", "null", "-"]));
+        let is_expected = |line: &str| line.contains("Additional substreams") || line.contains("If you want to help");
+        assert!(said.lines().all(|line| substream && is_expected(line)), "{options:?}: {said}");
+
+        let multiplex = Multiplex::read(&std::fs::read(&*file).unwrap());
+        assert_eq!(multiplex.entries().len(), if substream { 1 } else { 2 });
+        let mut frames = Codec::Eac3.split(&multiplex.bytes_on(if substream { 0x101 } else { 0x102 }));
+        frames.retain(|frame| frame[2] >> 3 == u8::from(substream));
+        // So as substream 1 the narration has to be the very frames that FFmpeg has decoded on their own PID.
+        let content = frames.iter().map(|frame| frame[3..frame.len() - 3].to_vec()).collect::<Vec<_>>();
+        assert!(*first_narration.get_or_insert_with(|| content.clone()) == content, "{options:?}");
+        assert!(frames.iter().all(|frame| crc(&frame[2..]) == 0));
+
+        let tracks = mediainfo_tracks(&file);
+        assert_eq!(tracks.len(), multiplex.entries().len());
+        for (track, expected) in tracks.iter().zip([["CM", "6", "448000"], ["VI", "1", "100000"]]) {
+            assert_eq!(["ServiceKind", "Channels", "BitRate"].map(|name| &track[name]), expected, "{track}");
+            assert_eq!([&track["Format"], &track["Language"], &track["extra"]["dialnorm"]], ["E-AC-3", "en", "-23"]);
+        }
+        if !substream {
+            let names = ["mixmdate", "pgmscle", "extpgmscl", "mixdef", "bsmod", "panmean", "paninfo"];
+            let [fields @ .., high, low] = mediainfo_fields(&frames[45..].concat(), names);
+            assert_eq!(fields, ["Yes", "No", "42", "0", "2"]);
+            // MediaInfo 23 takes six of these 14 bits for panmean, where A/52 has eight.
+            let [high, low] = [high, low].map(|value| value.parse::<u32>().unwrap());
+            assert!(high << 8 | low == 73 << 6 || (high, low) == (73, 0), "panmean {high}, paninfo {low}");
+        }
+
+        let pcm = mixed(&file);
+        for (span, main, description) in [((0.1, 0.6), 1.0, 0.0), ((1.1, 1.9), from_db(-9.0), 1.0)] {
+            for (channel, hertz) in MAIN_TONES.into_iter().enumerate() {
+                let what = format!("{options:?}: channel {channel} at {span:?}");
+                assert_gain(pcm.level(channel, hertz, span) / AMPLITUDE, main, 0.1, &what);
+                let description = if channel == 5 { description } else { 0.0 };
+                assert_gain(pcm.level(channel, DESCRIPTION_TONE, span) / AMPLITUDE, description, 0.1, &what);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_options_of_eac3_are_refused_with_another_codec() {
+    for option in [&["--substream"][..], &["--loudness", "-24"]] {
+        let said = refusal(broadcastaudio("author").args(option).args(["a.wav", "b.wav", "c.ts"]));
+        assert!(said.contains("--codec eac3"), "{said}");
+    }
+}
+
 #[test]
 fn a_narration_that_outlasts_a_surround_programme_is_heard_to_its_end() {
     let file = author(&["--pan", "110", "--depth", "6"], &programme(48_000, 6, 1.0), &narration(2.0, &[(0.0, 2.0)]));
@@ -175,13 +262,11 @@ fn an_interrupted_run_leaves_no_file() {
     assert!(!child.wait().unwrap().success() && directory.len() == 0);
 }
 
-#[test]
-fn the_test_stream_does_what_its_schedule_says() {
-    let file = TempFile::named("ts");
-    let (schedule, _) = succeed(script("test-stream.sh").arg(&*file));
-    let pcm = mixed(&file);
-    let multiplex = Multiplex::read(&std::fs::read(&*file).unwrap());
-    assert_eq!(schedule.lines().count(), 20);
+/// Writes a test stream and checks its mix. Returns each line of its schedule with the time of its tone.
+fn test_stream(options: &[&str], file: &Path) -> Vec<(String, f64)> {
+    let (schedule, _) = succeed(script("test-stream.sh").args(options).arg(file));
+    let pcm = mixed(file);
+    let mut steps = Vec::new();
     for line in schedule.lines().skip(1) {
         let value = |cell: &str| if cell == "mute" { f64::NEG_INFINITY } else { cell.parse().unwrap_or(0.0) };
         let cells: Vec<_> = line.split_whitespace().map(value).collect();
@@ -201,9 +286,30 @@ fn the_test_stream_does_what_its_schedule_says() {
         assert_tone(&pcm, speaker, DESCRIPTION_TONE, span, if lost { 0.0 } else { 1.0 });
         let spoken = &pcm.channels[pcm.at(speaker)][(from + 0.2) as usize * 48_000..(to - 1.0) as usize * 48_000];
         assert!(lost || spoken.iter().any(|sample| sample.abs() > 0.25), "no speech in {line}");
+        steps.push((line.into(), to - 0.5));
+    }
+    steps
+}
 
-        let time = multiplex.on(0x101)[0].pts.unwrap() + to - 0.5;
+#[test]
+fn the_test_stream_does_what_its_schedule_says() {
+    let file = TempFile::named("ts");
+    let steps = test_stream(&[], &file);
+    assert_eq!(steps.len(), 19);
+    let multiplex = Multiplex::read(&std::fs::read(&*file).unwrap());
+    for (line, time) in steps {
+        let time = multiplex.on(0x101)[0].pts.unwrap() + time;
         let sent = multiplex.on(0x102).into_iter().find(|packet| (packet.pts.unwrap() - time).abs() < 0.1);
-        assert_eq!(sent.map(|packet| packet.private_data.is_some()), (!line.contains("No stream")).then_some(!lost));
+        let expected = (!line.contains("No stream")).then_some(!line.contains(" - "));
+        assert_eq!(sent.map(|packet| packet.private_data.is_some()), expected);
+    }
+}
+
+#[test]
+fn so_does_the_eac3_test_stream_which_also_conforms() {
+    for options in [&["--codec", "eac3"][..], &["--codec", "eac3", "--substream"]] {
+        let file = TempFile::named("ts");
+        assert_eq!(test_stream(options, &file).len(), 17);
+        assert_conforms(&file);
     }
 }

@@ -1,6 +1,6 @@
 //! A service's entry in the PMT, in the terms of SCTE and ATSC or in DVB's.
 
-use super::{AacFormat, Codec, Draft, Family, ServiceType, dolby};
+use super::{AacFormat, Codec, Draft, Family, ServiceType, dolby, dolby_rules};
 use crate::syntax::descriptors::{self, Iso639, MpegAac, SupplementaryAudio, split, write_dvb_aac};
 use crate::syntax::psi::PmtStream;
 
@@ -58,6 +58,7 @@ pub(super) fn entry(
         }
         (Codec::Ac3 | Codec::Eac3, Family::Scte) => dolby::atsc_descriptors(draft, guests),
         (Codec::Ac3 | Codec::Eac3, Family::Dvb) => {
+            dolby_rules::warn_of_dvb_limits(draft, guests, warnings);
             [dolby::dvb_descriptor(draft, guests), supplementary(draft, language)].concat()
         }
         _ => descriptors::write(0x7F, &[0x15, 0]),

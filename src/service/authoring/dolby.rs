@@ -129,7 +129,7 @@ pub enum OnBreach {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct DolbyPlan {
     pub bsmod: u8,
-    /// The AC-3 or E-AC-3 main that it is mixed with.
+    /// The main whose frames its own have to begin with.
     pub main: Option<Pid>,
     /// Its place in the stream of that main, or 0.
     pub substream: u8,

@@ -97,3 +97,16 @@ fn check_guest(guest: &Draft) -> Result<(), String> {
     }
     Ok(())
 }
+
+/// What the descriptors of EN 300 468 Annex D cannot say. `guests` are the substreams that are added to the stream.
+pub(super) fn warn_of_dvb_limits(draft: &Draft, guests: &[&Draft], warnings: &mut Vec<String>) {
+    let has_to_be_mono = matches!(draft.service.kind, ServiceType::Commentary | ServiceType::Emergency);
+    if has_to_be_mono && draft.source.audio.channels > Some(1) {
+        warnings.push(format!("{} is not mono, as EN 300 468 Annex D has it", draft.subject()));
+    }
+    for guest in guests {
+        if guest.service.language.is_some() && guest.service.language != draft.service.language {
+            warnings.push(format!("{} loses its language, since DVB signals none for a substream", guest.subject()));
+        }
+    }
+}

@@ -181,7 +181,11 @@ pub fn plan(sources: &[Source], family: Option<Family>, complete: bool) -> Resul
             Family::Scte if is_plain && !is_family_asked => OnBreach::Warn,
             Family::Scte => OnBreach::Refuse,
         };
-        let main = draft.host.map(|host| &drafts[host]).or(own_mains().find(|main| main.source.audio.is_dolby()));
+        let main = match (draft.source.substream, family) {
+            (0, Family::Scte) => own_mains().find(|main| main.source.audio.is_dolby()),
+            (0, Family::Dvb) => None,
+            _ => draft.host.map(|host| &drafts[host]),
+        };
         streams.push(Signalled {
             stream: descriptors::entry(draft, &guests, family, &mut warnings)?,
             is_main: draft.service.kind.is_main(),

@@ -167,3 +167,75 @@ fn drop_block_starts(new: &mut BitWriter, old: &mut BitReader, bsi: &Bsi) -> Res
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::option::of;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::syntax::eac3::check_crc;
+    use crate::syntax::properties::{control, seeded};
+
+    const LEN: usize = 512;
+
+    fn bits(frame: &[u8], range: std::ops::Range<usize>) -> Vec<bool> {
+        range.map(|at| frame[at / 8] >> (7 - at % 8) & 1 == 1).collect()
+    }
+
+    /// Where audfrm() ends, and the width of its blkstrtinfo.
+    fn audfrm_end(frame: &[u8], bsi: &Bsi) -> (usize, usize) {
+        let mut reader = BitReader::new(frame);
+        reader.skip("bsi", bsi.end).unwrap();
+        let blkstrtinfo_bits = Audfrm::read(&mut reader, bsi).unwrap().blkstrtinfo_bits;
+        (reader.position(), blkstrtinfo_bits)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 2000, ..seeded() })]
+
+        /// Random bits have every optional field, in every combination.
+        #[test]
+        fn any_frame_takes_the_new_fields_and_keeps_its_audio_and_its_auxiliary_data(
+            mut frame in vec(any::<u8>(), LEN),
+            (substreamid, bsmod, control, auxdatal) in (of(0..4u8), of(0..8u8), of(control()), of(0..200usize)),
+        ) {
+            // An independent frame with bsid 16.
+            frame[..4].copy_from_slice(&[0x0B, 0x77, 0, (LEN / 2 - 1) as u8]);
+            frame[5] = frame[5] & 0x07 | 16 << 3;
+            let closing = auxdatal.map_or(0, |auxdatal| (auxdatal as u16) << 2 | 0b10);
+            frame[LEN - 4..LEN - 2].copy_from_slice(&closing.to_be_bytes());
+            prop_assume!(Bsi::read(&frame).is_ok());
+            let before = Bsi::read(&frame).unwrap();
+            let mix = control.map(ProgrammeMix::from);
+
+            let new = Rewrite { substreamid, bsmod, mix }.apply(&frame, &before).unwrap();
+            let after = Bsi::read(&new).unwrap();
+            prop_assert_eq!((check_crc(&new), after.frame_len), (Ok(()), new.len()));
+            prop_assert_eq!(after.substreamid, substreamid.unwrap_or(0));
+            let (old_meta, meta) = (before.metadata, after.metadata);
+            prop_assert_eq!(meta.bsmod, bsmod.or(old_meta.bsmod));
+            prop_assert_eq!((meta.dialnorm, meta.compr, meta.dynrng), (old_meta.dialnorm, old_meta.compr, old_meta.dynrng));
+            prop_assert!(old_meta.bsmod.is_none() || after.information == before.information);
+            prop_assert!(old_meta.lorocmixlev.is_none() || meta.lorocmixlev == old_meta.lorocmixlev);
+            if let Some(mix) = mix {
+                prop_assert_eq!((meta.pgmscl, meta.extpgmscl), (None, Some(mix.extpgmscl)));
+                prop_assert_eq!([meta.extpgmlscl, meta.extpgmrscl], [mix.front; 2]);
+                prop_assert_eq!([meta.extpgmlsscl, meta.extpgmrsscl, meta.extpgmaux2scl], [mix.surround; 3]);
+                prop_assert_eq!((meta.extpgmcscl, meta.extpgmlfescl), (mix.centre, mix.lfe));
+                prop_assert_eq!(meta.panmean, (after.acmod == 1).then_some(mix.panmean));
+            } else {
+                prop_assert_eq!((meta.extpgmscl, meta.panmean), (old_meta.extpgmscl, old_meta.panmean));
+            }
+
+            let ((old_start, _), (start, blkstrtinfo_bits)) = (audfrm_end(&frame, &before), audfrm_end(&new, &after));
+            prop_assert!(new.len() == LEN || blkstrtinfo_bits == 0);
+            let closing = auxdatal.map_or(18, |auxdatal| auxdatal + 32);
+            let audio = bits(&frame, old_start..8 * LEN - closing);
+            prop_assert_eq!(bits(&new, start..start + audio.len()), audio);
+            let [old_tail, tail] = [&frame, &new].map(|it| bits(it, 8 * it.len() - closing..8 * it.len() - 17));
+            prop_assert_eq!(tail, old_tail);
+        }
+    }
+}

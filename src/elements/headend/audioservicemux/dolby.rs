@@ -98,7 +98,7 @@ impl Track {
         };
         // Keeping to the last choice stops an offset of half a frame from going now one way and now the other.
         let mut moved = grid.nearest(pts + self.shift);
-        if (moved - pts).abs() as f64 > 0.75 * grid.frame_len {
+        if (moved - pts).abs() > grid.frame_len as i64 / 2 + 2 * ROUNDING {
             moved = grid.nearest(pts);
         }
         if (moved - pts - self.shift).abs() > ROUNDING {
@@ -226,7 +226,8 @@ fn check(
         let has_metadata = |id| period.iter().any(|bsi| !bsi.is_dependent() && bsi.substreamid == id && bsi.mixmdate);
         let Some(breach) = first_a53_breach(pid, &period, |id| is_mixed(id) && has_metadata(id)) else { continue };
         let (standard, clause, message) = (breach.rule.standard, breach.rule.clause, breach.message);
-        let reason = format!("In the E-AC-3 on PID {pid}, {message} ({standard} {clause}). DVB signalling allows it");
+        let reason =
+            format!("In the E-AC-3 on PID {pid}, {message} ({standard} {clause}). With DVB signalling it is carried");
         if on_breach == OnBreach::Refuse {
             return Err(reason);
         }
