@@ -6,7 +6,8 @@ use crate::dsp::Steering;
 use crate::input::{Options, repair_dolby};
 use crate::syntax::as_control::AsControl;
 use crate::syntax::eac3::{
-    Bsi, Eac3Metadata, Frame, Period, ProgrammeMix, Rewrite, Scan, check_crc, copy_metadata_to_ac3, renumber, set_chanmap,
+    Bsi, Eac3Metadata, Frame, Period, ProgrammeMix, Rewrite, Scan, check_crc, copy_metadata_to_ac3, renumber,
+    set_chanmap,
 };
 
 /// Takes options and an AC-3 or E-AC-3 stream.

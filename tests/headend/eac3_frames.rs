@@ -1,6 +1,8 @@
 //! `audioservicemux` with AC-3 and E-AC-3: what it writes into the frames, and substreams.
 
+use std::fs::File;
 use std::path::Path;
+use std::process::Command;
 
 use gst::prelude::*;
 
@@ -8,7 +10,7 @@ use super::audioservicemux::{clean, pipeline};
 use crate::common::audio::{Pcm, Position, assert_gain, from_db};
 use crate::common::authored::{Multiplex, assert_conforms, tone, wav};
 use crate::common::eac3::{Bits, Fields, as_substream, crc, interleave, seven_one, with_fields};
-use crate::common::ffmpeg::{AMPLITUDE, Codec, Coded, DESCRIPTION_TONE, MAIN_TONES, ffmpeg, tones};
+use crate::common::ffmpeg::{AMPLITUDE, Codec, Coded, DESCRIPTION_TONE, MAIN_TONES, tones};
 use crate::common::mixing::mix;
 use crate::common::run::{Output, Run, filesrc, play};
 use crate::common::{Random, TempFile, hex};
@@ -58,13 +60,15 @@ pub fn conforming(output: Output) -> Multiplex {
     clean(output)
 }
 
-/// What FFmpeg makes of an elementary stream whose every CRC has to be right.
+/// What FFmpeg makes of an elementary stream, without a warning and with every CRC checked.
 pub fn decoded(stream: &[u8]) -> Vec<u8> {
     let file = TempFile::with("eac3", stream);
-    let options = ["-v", "error", "-err_detect", "crccheck+explode", "-f", "eac3", "-i", file.to_str().unwrap()];
-    let pcm = ffmpeg(&[&options[..], &["-f", "f32le", "-"]].concat());
-    assert!(pcm.iter().any(|&byte| byte != 0));
-    pcm
+    // Given a file, it would warn that the duration is a guess.
+    let options = "-v warning -err_detect crccheck+explode -f eac3 -i pipe:0 -f f32le -".split(' ');
+    let output = Command::new("ffmpeg").args(options).stdin(File::open(&*file).unwrap()).output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(output.stdout.iter().any(|&byte| byte != 0));
+    output.stdout
 }
 
 /// The bits from dialnorm on, as text.

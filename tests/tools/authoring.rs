@@ -10,10 +10,11 @@ use gst::prelude::*;
 use super::command::{Directory, broadcastaudio, refusal};
 use crate::common::audio::{Pcm, Position, assert_gain, from_db};
 use crate::common::authored::{Multiplex, assert_conforms, narration, wav};
-use crate::common::eac3::crc;
-use crate::common::ffmpeg::{AMPLITUDE, Codec, DESCRIPTION_TONE, MAIN_TONES, ffmpeg};
+use crate::common::eac3::{as_substream, crc};
+use crate::common::ffmpeg::{AMPLITUDE, Codec, Coded, DESCRIPTION_TONE, MAIN_TONES, ffmpeg, ffmpeg_release};
 use crate::common::run::{OUT, Run, filesrc, play};
-use crate::common::{TempFile, has_element, script};
+use crate::common::{TempFile, has_element, script, skip};
+use crate::headend::eac3_frames::decoded;
 
 const CENTRED: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
@@ -105,6 +106,18 @@ fn the_programme_is_ducked_under_the_narration_and_other_software_reads_the_stre
     }
 }
 
+/// FFmpeg must have no warning but the one that it gives for any stream with a second independent substream.
+fn assert_ffmpeg_decodes(file: &Path, has_substream: bool) {
+    if has_substream && ffmpeg_release() >= 8 {
+        return skip("FFmpeg 8 decodes nothing of a stream that has a second independent substream");
+    }
+    let mut decode = Command::new("ffmpeg");
+    decode.args(["-nostdin", "-v", "warning", "-err_detect", "crccheck", "-i"]).arg(file);
+    let (_, said) = succeed(decode.args(["-map", "0", "-f", "null", "-"]));
+    let is_expected = |line: &str| line.contains("Additional substreams") || line.contains("If you want to help");
+    assert!(said.lines().all(|line| has_substream && is_expected(line)), "{said}");
+}
+
 /// Each audio stream as MediaInfo reports it.
 fn mediainfo_tracks(file: &Path) -> Vec<serde_json::Value> {
     let (report, _) = succeed(Command::new("mediainfo").args(["--Output=JSON", "--ParseSpeed=1"]).arg(file));
@@ -130,7 +143,7 @@ fn mediainfo_fields<const N: usize>(stream: &[u8], names: [&str; N]) -> [String;
 #[test]
 fn an_eac3_broadcast_on_two_pids_or_one_conforms_is_read_by_other_software_and_mixes_as_authored() {
     let (programme, speech) = (programme(48_000, 6, 2.0), narration(2.0, &[(1.0, 2.0)]));
-    let mut first_narration = None;
+    let mut first_decoding = None;
     for (signalling, substream) in [("atsc", false), ("atsc", true), ("dvb", false), ("dvb", true)] {
         let options =
             format!("--codec eac3 --signalling {signalling} --language en --depth 9 --pan 110 --loudness -23");
@@ -140,21 +153,16 @@ fn an_eac3_broadcast_on_two_pids_or_one_conforms_is_read_by_other_software_and_m
         let (summary, _) = succeed(broadcastaudio("check").arg(&*file));
         assert!(summary.contains("0 \"shall\" and 0 \"should\", in 2 audio services"), "{summary}");
 
-        // FFmpeg decodes only substream 0. It says so of any stream that has another, and must say nothing else.
-        let mut decode = Command::new("ffmpeg");
-        decode.args(["-nostdin", "-v", "warning", "-err_detect", "crccheck", "-i"]).arg(&*file);
-        let (_, said) = succeed(decode.args(["-map", "0", "-f", "null", "-"]));
-        let is_expected = |line: &str| line.contains("Additional substreams") || line.contains("If you want to help");
-        assert!(said.lines().all(|line| substream && is_expected(line)), "{options:?}: {said}");
-
         let multiplex = Multiplex::read(&std::fs::read(&*file).unwrap());
         assert_eq!(multiplex.entries().len(), if substream { 1 } else { 2 });
-        let mut frames = Codec::Eac3.split(&multiplex.bytes_on(if substream { 0x101 } else { 0x102 }));
-        frames.retain(|frame| frame[2] >> 3 == u8::from(substream));
-        // So as substream 1 the narration has to be the very frames that FFmpeg has decoded on their own PID.
-        let content = frames.iter().map(|frame| frame[3..frame.len() - 3].to_vec()).collect::<Vec<_>>();
-        assert!(*first_narration.get_or_insert_with(|| content.clone()) == content, "{options:?}");
-        assert!(frames.iter().all(|frame| crc(&frame[2..]) == 0));
+        let frames = multiplex.entries().iter().flat_map(|entry| Codec::Eac3.split(&multiplex.bytes_on(entry.pid)));
+        // Only the narration has acmod 1.
+        let (frames, main): (Vec<_>, Vec<_>) = frames.partition(|frame| frame[4] >> 1 & 7 == 1);
+        assert!(frames.iter().all(|frame| frame[2] >> 3 == u8::from(substream) && crc(&frame[2..]) == 0));
+        let narration = as_substream(&Coded { codec: Codec::Eac3, rate: 48_000, frames }, 0).frames;
+        let services = [&main, &narration].map(|frames| decoded(&frames.concat()));
+        assert!(*first_decoding.get_or_insert_with(|| services.clone()) == services, "{options:?}");
+        assert_ffmpeg_decodes(&file, substream);
 
         let tracks = mediainfo_tracks(&file);
         assert_eq!(tracks.len(), multiplex.entries().len());
@@ -162,14 +170,12 @@ fn an_eac3_broadcast_on_two_pids_or_one_conforms_is_read_by_other_software_and_m
             assert_eq!(["ServiceKind", "Channels", "BitRate"].map(|name| &track[name]), expected, "{track}");
             assert_eq!([&track["Format"], &track["Language"], &track["extra"]["dialnorm"]], ["E-AC-3", "en", "-23"]);
         }
-        if !substream {
-            let names = ["mixmdate", "pgmscle", "extpgmscl", "mixdef", "bsmod", "panmean", "paninfo"];
-            let [fields @ .., high, low] = mediainfo_fields(&frames[45..].concat(), names);
-            assert_eq!(fields, ["Yes", "No", "42", "0", "2"]);
-            // MediaInfo 23 takes six of these 14 bits for panmean, where A/52 has eight.
-            let [high, low] = [high, low].map(|value| value.parse::<u32>().unwrap());
-            assert!(high << 8 | low == 73 << 6 || (high, low) == (73, 0), "panmean {high}, paninfo {low}");
-        }
+        let names = ["mixmdate", "pgmscle", "extpgmscl", "mixdef", "bsmod", "panmean", "paninfo"];
+        let [fields @ .., high, low] = mediainfo_fields(&narration[45..].concat(), names);
+        assert_eq!(fields, ["Yes", "No", "42", "0", "2"]);
+        // MediaInfo 23 takes six of these 14 bits for panmean, where A/52 has eight.
+        let [high, low] = [high, low].map(|value| value.parse::<u32>().unwrap());
+        assert!(high << 8 | low == 73 << 6 || (high, low) == (73, 0), "panmean {high}, paninfo {low}");
 
         let pcm = mixed(&file);
         for (span, main, description) in [((0.1, 0.6), 1.0, 0.0), ((1.1, 1.9), from_db(-9.0), 1.0)] {
@@ -266,6 +272,12 @@ fn an_interrupted_run_leaves_no_file() {
 fn test_stream(options: &[&str], file: &Path) -> Vec<(String, f64)> {
     let (schedule, _) = succeed(script("test-stream.sh").args(options).arg(file));
     let pcm = mixed(file);
+    // The decoders of AAC and of E-AC-3 have different names for the surrounds of 5.1.
+    let [left_surround, right_surround] = if pcm.positions.contains(&Position::RearLeft) {
+        [Position::RearLeft, Position::RearRight]
+    } else {
+        [Position::SideLeft, Position::SideRight]
+    };
     let mut steps = Vec::new();
     for line in schedule.lines().skip(1) {
         let value = |cell: &str| if cell == "mute" { f64::NEG_INFINITY } else { cell.parse().unwrap_or(0.0) };
@@ -274,12 +286,12 @@ fn test_stream(options: &[&str], file: &Path) -> Vec<(String, f64)> {
         let span = (to - 0.8, to - 0.1);
         assert_tone(&pcm, Position::FrontLeft, 400.0, span, from_db(fade + front));
         assert_tone(&pcm, Position::FrontCenter, 800.0, span, from_db(fade + center));
-        assert_tone(&pcm, Position::RearRight, 1200.0, span, from_db(fade + surround));
+        assert_tone(&pcm, right_surround, 1200.0, span, from_db(fade + surround));
         let speaker = match pan as i32 {
-            -110 => Position::RearLeft,
+            -110 => left_surround,
             -30 => Position::FrontLeft,
             30 => Position::FrontRight,
-            110 => Position::RearRight,
+            110 => right_surround,
             _ => Position::FrontCenter,
         };
         let lost = line.contains(" - ");

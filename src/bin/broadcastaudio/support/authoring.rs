@@ -38,7 +38,7 @@ pub struct Format {
     /// AAC in LOAS or in ADTS, MPEG-1 Layer II, or E-AC-3
     #[arg(long, default_value = "loas")]
     pub codec: Codec,
-    /// With eac3, put the description in the programme's stream and not on a PID of its own
+    /// With eac3, put the description in the programme's stream, which FFmpeg 8 then cannot play
     #[arg(long)]
     substream: bool,
 }
