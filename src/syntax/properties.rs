@@ -60,7 +60,10 @@ prop_compose! {
 }
 
 prop_compose! {
-    pub(super) fn control()(version in select(&[0x31, 0x32][..]), [fade, pan, center, front, surround]: [u8; 5]) -> AsControl {
+    pub(super) fn control()(
+        version in select(&[0x31, 0x32][..]),
+        [fade, pan, center, front, surround]: [u8; 5],
+    ) -> AsControl {
         AsControl::from_bytes([version, fade, pan, center, front, surround])
     }
 }

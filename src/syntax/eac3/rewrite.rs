@@ -216,7 +216,8 @@ mod tests {
             prop_assert_eq!(after.substreamid, substreamid.unwrap_or(0));
             let (old_meta, meta) = (before.metadata, after.metadata);
             prop_assert_eq!(meta.bsmod, bsmod.or(old_meta.bsmod));
-            prop_assert_eq!((meta.dialnorm, meta.compr, meta.dynrng), (old_meta.dialnorm, old_meta.compr, old_meta.dynrng));
+            prop_assert_eq!((meta.dialnorm, meta.compr), (old_meta.dialnorm, old_meta.compr));
+            prop_assert_eq!(meta.dynrng, old_meta.dynrng);
             prop_assert!(old_meta.bsmod.is_none() || after.information == before.information);
             prop_assert!(old_meta.lorocmixlev.is_none() || meta.lorocmixlev == old_meta.lorocmixlev);
             if let Some(mix) = mix {

@@ -276,7 +276,8 @@ impl ElementImpl for AudioServiceMux {
             gst::subclass::ElementMetadata::new(
                 "Audio service muxer",
                 "Codec/Muxer",
-                "Writes a transport stream with SCTE, ATSC or DVB audio service signalling and receiver-mix control data",
+                "Writes a transport stream with SCTE, ATSC or DVB audio service signalling and receiver-mix \
+                 control data",
                 crate::elements::AUTHOR,
             )
         });
