@@ -38,6 +38,11 @@ fn change_a_property(element: &gst::Element, random: &mut Random) {
     }
 }
 
+#[track_caller]
+fn wait_for_preroll(run: &Run) {
+    assert!(run.pipeline.state(PATIENCE).0 != Ok(gst::StateChangeSuccess::Async), "it never prerolls");
+}
+
 /// Every other run has to preroll. The rest are stopped at any moment of their start, unless they are players: stopped
 /// so, `playsink` leaks pads and `urisourcebin` gives critical warnings, also without the plugin.
 fn start_and_stop(file: &TempFile, random: &mut Random) {
@@ -93,11 +98,18 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
                 0..4 => {
                     let flags =
                         [gst::SeekFlags::ACCURATE, gst::SeekFlags::KEY_UNIT][random.below(2)] | gst::SeekFlags::FLUSH;
-                    assert!(run.pipeline.state(PATIENCE).0 != Ok(gst::StateChangeSuccess::Async), "it never prerolls");
+                    wait_for_preroll(&run);
                     run.pipeline.seek_simple(flags, (random.below(7500) as u64).mseconds()).unwrap();
                 }
                 4..7 => change_a_property(&run.element("mix"), &mut random),
-                7..9 => drop(run.pipeline.set_state([gst::State::Paused, gst::State::Playing][random.below(2)])),
+                // Paused on its way to PLAYING, a pipeline of any elements can stay ASYNC although it has prerolled.
+                7 => {
+                    wait_for_preroll(&run);
+                    run.pipeline.set_state(gst::State::Paused).unwrap();
+                }
+                8 => {
+                    run.pipeline.set_state(gst::State::Playing).unwrap();
+                }
                 // gst-launch links a sometimes pad only once, so after READY it takes a new pipeline.
                 _ => {
                     run.pipeline.set_state([gst::State::Ready, gst::State::Null][random.below(2)]).unwrap();
@@ -109,7 +121,7 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
             let error = run.pipeline.bus().unwrap().pop_filtered(&[gst::MessageType::Error]);
             assert!(error.is_none(), "{error:?}");
         }
-        assert!(run.pipeline.state(PATIENCE).0 != Ok(gst::StateChangeSuccess::Async), "it never prerolls");
+        wait_for_preroll(&run);
         run.pipeline.seek_simple(gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, 7800.mseconds()).unwrap();
         run.finish().unwrap();
     }
