@@ -80,9 +80,10 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
     raise_rank();
     let file = busy_multiplex(8.0).file();
     let (source, aac) = (filesrc(&file), "loasadtsparse ! avdec_aac");
-    let picture = "! video/mpeg ! queue ! mpegvideoparse ! fakesink drop-out-of-segment=true";
+    // Sinks that keep no time would need a longer queue for the sound: see docs/demuxing.md.
+    let picture = "! video/mpeg ! queue ! mpegvideoparse ! fakesink sync=true drop-out-of-segment=true";
     let pipelines = [
-        format!("{source} ! receivermixbin name=mix mix.audio ! queue ! fakesink mix. {picture}"),
+        format!("{source} ! receivermixbin name=mix mix.audio ! queue ! fakesink sync=true mix. {picture}"),
         format!("{source} ! queue ! receivermixbin name=mix ! fakesink sync=true"),
         by_hand(&file, (MAIN_PID, aac), (DESCRIPTION_PID, aac)).replace("name=out", ""),
         format!(

@@ -38,9 +38,8 @@ impl Tail {
         let is_all = self.len == size.min(Self::LENGTHS[2]);
         // A PCR that has stopped, or gone its own way, says nothing of the duration. One that lags would make
         // `tsdemux` seek too far.
-        let agrees = |pcrs: &Times| {
-            latest.is_none_or(|it| (-5 * SECOND..=MAX_LAG).contains(&ticks_between(pcrs.last, it.last)))
-        };
+        let agrees =
+            |pcrs: &Times| latest.is_none_or(|it| (-5 * SECOND..=MAX_LAG).contains(&ticks_between(pcrs.last, it.last)));
         let clock = pcrs.filter(agrees).or(latest.filter(|_| is_all || !origin.by_pcr || pcrs.is_some()))?;
 
         let Landmark { time: start, shift } = origin.start;
