@@ -36,6 +36,13 @@ pub struct Levels {
     matrix_mixdown: Option<MatrixMixdown>,
     /// The ancillary data has given a centre or a surround level.
     has_mix_levels: bool,
+    /// Dolby's centre and surround codes for the kind of downmix that is not preferred.
+    other_mix_levels: [Option<u8>; 2],
+}
+
+/// A three-bit downmix level of A/52 Annex D.
+fn dolby_level(code: u8) -> f32 {
+    if code >= 7 { 0.0 } else { Db(3.0 - 1.5 * f32::from(code)).factor() }
 }
 
 impl Levels {
@@ -81,19 +88,15 @@ impl Levels {
                 Db::of(f32::from(code as i8 >> mantissa).exp2() * (1.0 + fraction))
             }
         };
-        let level = |code: u8| if code >= 7 { 0.0 } else { Db(3.0 - 1.5 * f32::from(code)).factor() };
         let two_bit = |codes: [u8; 4]| move |code: u8| codes[usize::from(code & 3)];
 
         let matrix_surround = frame.dmixmod == Some(1);
-        let (center, surround) = if matrix_surround {
-            (frame.ltrtcmixlev, frame.ltrtsurmixlev)
-        } else {
-            (frame.lorocmixlev, frame.lorosurmixlev)
-        };
+        let (lt_rt, lo_ro) = ([frame.ltrtcmixlev, frame.ltrtsurmixlev], [frame.lorocmixlev, frame.lorosurmixlev]);
+        let ([center, surround], other_mix_levels) = if matrix_surround { (lt_rt, lo_ro) } else { (lo_ro, lt_rt) };
         let mut downmix = Downmix { matrix_surround, ..Downmix::default() };
-        hold(&mut downmix.center, center.or(frame.cmixlev.map(two_bit([4, 5, 6, 5]))).map(level));
+        hold(&mut downmix.center, center.or(frame.cmixlev.map(two_bit([4, 5, 6, 5]))).map(dolby_level));
         let surround = surround.or(frame.surmixlev.map(two_bit([4, 6, 7, 6])));
-        hold(&mut downmix.surround, surround.map(|code| level(code.max(3))));
+        hold(&mut downmix.surround, surround.map(|code| dolby_level(code.max(3))));
         hold(&mut downmix.lfe, frame.lfemixlevcod.map(|code| Db(10.0 - f32::from(code)).factor()));
         Self {
             applied,
@@ -101,6 +104,7 @@ impl Levels {
             heavy: [frame.compr, frame.compr2].map(|code| code.map(word(4))),
             light: [frame.dynrng.map(word(5)).unwrap_or_default(); MAX_CHANNELS],
             downmix,
+            other_mix_levels,
             ..Self::default()
         }
     }
@@ -110,6 +114,29 @@ impl Levels {
         match self.matrix_mixdown {
             Some(mixdown) if !self.has_mix_levels => mixdown.applied_to(self.downmix, from, to),
             _ => self.downmix,
+        }
+    }
+
+    /// The nearest that AC-3 has to the downmix of a service with these speakers.
+    pub fn ac3_downmix(&self, from: &Layout) -> Eac3Metadata {
+        let downmix = self.downmix(from, &Layout::usual(2));
+        let nearest = |factor: f32, loudest: u8| {
+            let error = |code: &u8| (dolby_level(*code) - factor).abs();
+            (loudest..8).min_by(|a, b| error(a).total_cmp(&error(b)))
+        };
+        let preferred = [nearest(downmix.center, 0), nearest(downmix.surround, 3)];
+        let other = [0, 1].map(|index| self.other_mix_levels[index].or(preferred[index]));
+        let ([ltrtcmixlev, ltrtsurmixlev], [lorocmixlev, lorosurmixlev]) =
+            if downmix.matrix_surround { (preferred, other) } else { (other, preferred) };
+        Eac3Metadata {
+            dmixmod: Some(if downmix.matrix_surround { 1 } else { 2 }),
+            // This is written only in stereo, which is then the Lt/Rt downmix.
+            dsurmod: (downmix.matrix_surround && from.len() > 2).then_some(2),
+            ltrtcmixlev,
+            ltrtsurmixlev,
+            lorocmixlev,
+            lorosurmixlev,
+            ..Eac3Metadata::default()
         }
     }
 

@@ -5,6 +5,7 @@ use super::layout::MAX_CHANNELS;
 use super::limiter::Limiter;
 use super::scene::{Matrix, Scene};
 use super::{Db, Layout, Listener, Pan, Source, Steering};
+use crate::syntax::eac3::Eac3Metadata;
 
 /// How far the limiter looks ahead, in milliseconds. Splices are faded over the same time.
 pub const LOOKAHEAD_MS: u32 = 4;
@@ -142,6 +143,11 @@ impl Mixer {
     /// The fade and pan in force.
     pub fn fade_and_pan(&self) -> (Db, Pan) {
         self.scene.map(|scene| (scene.steering.fade.part(scene.fade_part()), scene.pan(0))).unwrap_or_default()
+    }
+
+    /// What AC-3 has to say of the frames last mixed.
+    pub fn ac3_metadata(&self) -> Option<Eac3Metadata> {
+        self.scene.as_ref().map(Scene::ac3_metadata)
     }
 
     /// `steering` is `None` on loss, when the last values fade away (SCTE 193-2 7.6).

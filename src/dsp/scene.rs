@@ -2,6 +2,7 @@
 
 use super::layout::MAX_CHANNELS;
 use super::{Compression, Db, Downmix, Layout, Levels, Pan, Steering};
+use crate::syntax::eac3::Eac3Metadata;
 use crate::syntax::speaker::Half;
 
 /// What to hear of dual mono.
@@ -86,6 +87,15 @@ impl Scene {
     /// A service that signals no loudness is taken to be as loud as the other, so the balance holds.
     fn assumed_loudness(&self) -> Option<Db> {
         self.main.levels.signalled_loudness(self.main.half(&self.listener).unwrap_or(0)).or(self.associated_loudness)
+    }
+
+    /// The main's loudness in the mix, and its downmix levels. The fade and the listener's gains do
+    /// not count, or a receiver would undo them.
+    pub fn ac3_metadata(&self) -> Eac3Metadata {
+        let own = self.main.levels.loudness(self.main.half(&self.listener).unwrap_or(0)).or(self.assumed_loudness());
+        let loudness = own.map(|own| self.listener.target_loudness.unwrap_or(own));
+        let dialnorm = loudness.map(|loudness| (-loudness.0).round().clamp(1.0, 31.0) as u8);
+        Eac3Metadata { dialnorm, ..self.main.levels.ac3_downmix(&self.main.layout.by_role()) }
     }
 
     /// How far the control values act on the main.

@@ -5,6 +5,7 @@
 //! input holds, never on the order in which it arrived, so a file always gives the same samples.
 
 mod chunk;
+mod further;
 mod input;
 mod negotiate;
 mod output;
@@ -15,7 +16,8 @@ mod stats;
 mod tests;
 mod timeline;
 
-pub use chunk::{Format, SECOND, Time};
+pub use chunk::{Format, SECOND, Time, duration_of, frames_in};
+pub use further::OwnSettings;
 pub use input::{DecoderGains, Input, Role, time_of};
 pub use negotiate::{choose_format, choose_layout, template_caps};
 pub use settings::{Settings, properties};
@@ -29,6 +31,7 @@ use gst_audio::AudioInfo;
 use crate::dsp::Layout;
 use crate::dsp::mixer::Control;
 use crate::meta::pair::Change;
+use further::Further;
 use input::Item;
 use output::Output;
 use stats::Stats;
@@ -72,6 +75,7 @@ pub struct Engine {
     associated: Input,
     stats: Stats,
     output: Option<Output>,
+    further: Vec<Further>,
     /// Downstream may now want another format.
     renegotiate: bool,
     segment: gst::FormattedSegment<ClockTime>,
@@ -118,8 +122,9 @@ impl Engine {
         self.input_mut(role).flush();
         self.running = false;
         if role == Role::Main {
-            if let Some(old) = self.output.take() {
-                self.output = Some(Output::new(old.info, old.layout, old.made_for, Control::default()));
+            self.output = self.output.as_ref().map(Output::afresh);
+            for further in &mut self.further {
+                further.flush();
             }
             self.opening = Opening::Window(SEEK_WINDOW);
             self.first_gap = None;
@@ -141,6 +146,12 @@ impl Engine {
         }
         self.input_mut(role).drop_audio();
         let Some(output) = &mut self.output else { return };
+        for further in &mut self.further {
+            match role {
+                Role::Main => further.output.cut_main(),
+                Role::Associated => further.output.mixer.cut_associated(),
+            }
+        }
         if role == Role::Main {
             output.cut_main();
             self.placed = false;

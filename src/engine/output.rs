@@ -29,6 +29,18 @@ impl Output {
         Self { info, layout, made_for, mixer, anchor: None, position: 0, discont: true, exact: VecDeque::new() }
     }
 
+    /// One of the same format that has mixed nothing.
+    pub fn afresh(&self) -> Self {
+        Self::new(self.info.clone(), self.layout, self.made_for, Control::default())
+    }
+
+    /// Takes the place in time of an output that has mixed up to the same frame.
+    pub fn follow(&mut self, first: &Self) {
+        self.anchor = first.anchor;
+        self.position = first.position;
+        self.discont |= first.discont;
+    }
+
     pub fn rate(&self) -> u32 {
         self.info.rate()
     }

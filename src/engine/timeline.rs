@@ -8,7 +8,7 @@ use super::output::{running_time_of, timestamp_of};
 use super::settings::{MissingControl, Settings};
 use super::stats::Heard;
 use super::{CAT, Engine, Need, Pace, Step};
-use crate::dsp::mixer::{Control, MAX_FRAMES};
+use crate::dsp::mixer::{Control, MAX_FRAMES, Mixer};
 use crate::dsp::{Layout, Steering};
 
 /// A longer hole in the main is a jump in time, and is not filled with silence.
@@ -45,10 +45,19 @@ impl Default for Opening {
 
 /// Which of the mixed frames go out.
 #[derive(Debug, Clone, Copy)]
-enum Take {
+pub(super) enum Take {
     Ready,
     /// Also those that the limiter holds back.
     All,
+}
+
+impl Take {
+    pub(super) fn frames_of(self, mixer: &Mixer) -> usize {
+        match self {
+            Self::Ready => mixer.ready(),
+            Self::All => mixer.held(),
+        }
+    }
 }
 
 impl Engine {
@@ -78,14 +87,15 @@ impl Engine {
 
     fn emit(&mut self, settings: &Settings, take: Take) -> Option<Step> {
         let output = self.output.as_mut()?;
-        let frames = match take {
-            Take::Ready => output.mixer.ready(),
-            Take::All => output.mixer.held(),
-        };
+        let frames = take.frames_of(&output.mixer);
         if frames == 0 {
             return None;
         }
-        let (buffer, limited) = output.take(frames, settings.listener().limiter, &self.segment);
+        let limiter = settings.listener().limiter;
+        for further in &mut self.further {
+            further.take(take, output, limiter, &self.segment);
+        }
+        let (buffer, limited) = output.take(frames, limiter, &self.segment);
         self.stats.limited_frames += limited as u64;
         Some(Step::Push(buffer))
     }
@@ -239,6 +249,9 @@ impl Engine {
             MissingControl::Mix => true,
         });
         let listener = settings.listener();
+        for further in &mut self.further {
+            further.mix(frames, (main, audible), (output.mixer.control, steering), &listener);
+        }
         output.mixer.mix(frames, &main.block(), audible.map(Chunk::block).as_ref(), steering, &listener);
         output.advance(main, frames);
 

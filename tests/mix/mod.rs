@@ -7,6 +7,8 @@ pub mod faults;
 mod levels;
 pub mod linking;
 pub mod live;
+mod outputs;
+mod outputs_ac3;
 pub mod receiver_mix_samples;
 pub mod receivermix;
 pub mod stress;

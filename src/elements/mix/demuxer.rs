@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::prelude::*;
 
 use super::ghost;
+use super::mixpad::MixPad;
 use super::tracks::{Mode, Tracks};
 use crate::elements::ts::audioservicedemux::AudioServiceDemux;
 use crate::support::demuxing;
@@ -91,7 +92,7 @@ impl Demuxer {
     /// Removes all that came with the stream, once the bin's children have stopped. `own` are its other children.
     pub fn reset(&self, bin: &gst::Bin, own: &[gst::Element]) {
         self.tracks.reset();
-        for pad in bin.src_pads().iter().filter(|pad| pad.name() != "audio") {
+        for pad in bin.src_pads().iter().filter(|pad| pad.name() != "audio" && !pad.is::<MixPad>()) {
             demuxing::remove_pad(bin, pad);
         }
         for child in bin.children() {

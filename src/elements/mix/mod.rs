@@ -2,6 +2,7 @@
 
 mod demuxer;
 mod ghost;
+mod mixpad;
 mod receivermix;
 mod receivermixbin;
 mod receivermixdec;

@@ -13,6 +13,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_S16};
 
+use super::further::Outputs;
 use super::imp::{CAT, ReceiverMix};
 use crate::engine::{self, Engine, Format, Need, Pace, Role, SECOND, Step, Time};
 use crate::meta::events::metadata_demand;
@@ -58,6 +59,7 @@ pub struct Side {
 #[derive(Default)]
 pub struct State {
     pub engine: Engine,
+    pub outputs: Outputs,
     pub inputs: Inputs,
     pub upstream: Upstream,
     pub sides: [Side; 2],
@@ -85,7 +87,8 @@ pub type Guard<'a> = MutexGuard<'a, State>;
 
 impl State {
     pub fn restart(&mut self) {
-        *self = Self { inputs: self.inputs, ..Self::default() };
+        self.outputs.restart();
+        *self = Self { inputs: self.inputs, outputs: std::mem::take(&mut self.outputs), ..Self::default() };
     }
 
     pub fn side(&mut self, role: Role) -> &mut Side {
@@ -175,6 +178,10 @@ impl ReceiverMix {
             if self.src.check_reconfigure() {
                 state.engine.renegotiate();
             }
+            if let Some((id, wanted)) = state.follow_outputs() {
+                state = self.negotiate_output(state, id, wanted);
+                continue;
+            }
             let hold = due.is_none() && expected && !state.side(Role::Associated).idle;
             let live = matches!(state.upstream, Upstream::Live(_));
             let pace = Pace { live, due, hold, played: state.inputs == Inputs::PairedInPlayer };
@@ -185,6 +192,10 @@ impl ReceiverMix {
             }
             state.progress += 1;
             state.prerolled |= matches!(step, Step::Push(_));
+            if !state.outputs.is_empty() {
+                state = self.distribute(state, step);
+                continue;
+            }
             drop(state);
             let flow = self.perform(step);
             state = lock(&self.state);
@@ -202,7 +213,7 @@ impl ReceiverMix {
         state
     }
 
-    fn perform(&self, step: Step) -> Option<Flow> {
+    pub(super) fn perform(&self, step: Step) -> Option<Flow> {
         match step {
             Step::Push(buffer) => {
                 gst::log!(CAT, imp = self, "Pushing {buffer:?}");
@@ -223,7 +234,9 @@ impl ReceiverMix {
     /// Returns whether the caps were new.
     fn send_caps(&self, info: &gst_audio::AudioInfo) -> bool {
         let caps = info.to_caps().ok().filter(|caps| self.src.current_caps().as_ref() != Some(caps));
-        caps.is_some_and(|caps| self.src.push_event(gst::event::Caps::new(&caps)))
+        let Some(caps) = caps else { return false };
+        self.end_format();
+        self.src.push_event(gst::event::Caps::new(&caps))
     }
 
     fn negotiate(&self, wanted: Format) -> Result<(), gst::FlowError> {

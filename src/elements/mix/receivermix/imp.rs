@@ -67,17 +67,38 @@ impl super::ReceiverMix {
         self.imp().arrived(lock(&self.imp().state), Role::Main)
     }
 
-    /// How many channels the output would have for a main of this many.
-    pub fn output_channels(&self, channels: usize) -> usize {
-        let state = lock(&self.imp().state);
-        let locked = state.engine.output_format().filter(|_| state.format_locked).map(|(_, layout)| layout);
-        drop(state);
-        let free = || choose_layout(Layout::usual(channels), &self.imp().src.peer_query_caps(None));
-        locked.or_else(free).map_or(channels, |layout| layout.len())
+    /// How many channels the widest output would have for a main of this many.
+    pub fn most_channels(&self, channels: usize) -> usize {
+        let further = lock(&self.imp().state).outputs.linked();
+        let is_heard = further.is_empty() || graph::peer_element(&self.imp().src).is_some();
+        let first = is_heard.then(|| self.imp().output_channels(channels));
+        further.iter().map(|pad| pad.channels_for(channels)).chain(first).max().unwrap_or(channels)
     }
 }
 
 impl ReceiverMix {
+    /// How many channels the source pad would have for a main of this many.
+    fn output_channels(&self, channels: usize) -> usize {
+        let state = lock(&self.state);
+        let locked = state.engine.output_format().filter(|_| state.format_locked).map(|(_, layout)| layout);
+        drop(state);
+        let free = || choose_layout(Layout::usual(channels), &self.src.peer_query_caps(None));
+        locked.or_else(free).map_or(channels, |layout| layout.len())
+    }
+
+    /// Makes a source pad pass its events and queries on to `upstream`.
+    pub(super) fn source_pad(builder: gst::PadBuilder<gst::Pad>, upstream: &gst::Pad) -> gst::PadBuilder<gst::Pad> {
+        let upstream = upstream.clone();
+        builder
+            .event_function(|_, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.src_event(event))
+            })
+            .query_function(|_, parent, query| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
+            })
+            .iterate_internal_links_function(move |_, _| gst::Iterator::from_vec(vec![upstream.clone()]))
+    }
+
     pub(super) fn pad(&self, role: Role) -> &gst::Pad {
         if role == Role::Main { &self.main } else { &self.associated }
     }
@@ -127,7 +148,11 @@ impl ReceiverMix {
             _ if event.is_serialized() => return self.queue_event(role, event),
             _ => {}
         }
-        role == Role::Associated || self.src.push_event(event)
+        if role == Role::Associated {
+            return true;
+        }
+        let further = lock(&self.state).outputs.pads();
+        further.iter().chain([&self.src]).fold(false, |done, src| src.push_event(event.clone()) | done)
     }
 
     fn flush_stop(&self, role: Role) {
@@ -142,6 +167,7 @@ impl ReceiverMix {
             state.need = None;
             state.prerolled = false;
             state.last_flow = None;
+            state.outputs.flush();
         }
     }
 
@@ -187,7 +213,9 @@ impl ReceiverMix {
         }
         let wanted = |channels: u32| {
             let (follows, channels) = (lock(&self.settings).follows_metadata(), channels as usize);
-            follows || role == Role::Main && channels > 2 && self.obj().output_channels(channels) < channels
+            // A further output of PCM makes do with the frames that are read anyway, or it would cost too much.
+            let is_encoded = lock(&self.state).outputs.has_ac3();
+            follows || role == Role::Main && (is_encoded || channels > 2 && self.output_channels(channels) < channels)
         };
         // Input buffers never go downstream, so its allocators and its draining are of no concern.
         metadata_demand::answer(query, wanted)
@@ -287,15 +315,7 @@ impl ObjectSubclass for ReceiverMix {
                 .build()
         };
         let (main, associated) = (sink("main", Role::Main), sink("associated", Role::Associated));
-        let upstream = main.clone();
-        let src = pad_from(class, "src")
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_event(event))
-            })
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-            })
-            .iterate_internal_links_function(move |_, _| gst::Iterator::from_vec(vec![upstream.clone()]))
+        let src = Self::source_pad(pad_from(class, "src"), &main)
             .activatemode_function(|pad, parent, mode, active| {
                 let activate = |this: &Self| mode == gst::PadMode::Push && this.activate(pad, active).is_ok();
                 let done = Self::catch_panic_pad_function(parent, || false, activate);
@@ -373,12 +393,16 @@ impl ElementImpl for ReceiverMix {
         if transition == gst::StateChange::ReadyToPaused {
             lock(&self.state).restart();
         }
+        if transition == gst::StateChange::PausedToPlaying {
+            lock(&self.state).outputs.prerolling = true;
+        }
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
             // The buffers go, and the statistics stay readable.
             let mut state = lock(&self.state);
             state.engine.flush(Role::Main);
             state.engine.flush(Role::Associated);
+            state.outputs.restart();
         }
         self.wake_all();
         Ok(success)

@@ -13,6 +13,7 @@
  */
 
 mod flow;
+mod further;
 mod imp;
 mod task;
 

@@ -1,16 +1,19 @@
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::outputs;
 use crate::elements::AUTHOR;
 use crate::elements::mix::demuxer::Demuxer;
 use crate::elements::mix::ghost;
+use crate::elements::mix::mixpad::MixPad;
 use crate::elements::mix::receivermixdec::ReceiverMixDec;
 use crate::elements::mix::receivermixparse::ReceiverMixParse;
 use crate::elements::mix::tracks::Mode;
 use crate::engine;
 use crate::support::demuxing;
+use crate::support::plumbing::lock;
 use crate::support::selection::AssociatedService;
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
@@ -23,6 +26,8 @@ pub struct ReceiverMixBin {
     demuxer: Demuxer,
     parser: ReceiverMixParse,
     decoder: ReceiverMixDec,
+    /// Held while a request pad takes its name.
+    requests: Mutex<()>,
 }
 
 impl ReceiverMixBin {
@@ -30,8 +35,20 @@ impl ReceiverMixBin {
         [self.parser.clone().upcast(), self.decoder.clone().upcast()]
     }
 
+    fn outputs(&self) -> Vec<MixPad> {
+        outputs::of(self.obj().upcast_ref())
+    }
+
+    fn watch_end(&self, pad: &impl IsA<gst::Pad>) {
+        let this = self.downgrade();
+        pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |pad, info| match (info.event(), this.upgrade()) {
+            (Some(event), Some(this)) if event.type_() == gst::EventType::Eos => this.check_end(pad.as_ref()),
+            _ => gst::PadProbeReturn::Ok,
+        });
+    }
+
     /// A stream that has given no audio ends with an error in place of its EOS.
-    fn check_end(&self) -> gst::PadProbeReturn {
+    fn check_end(&self, pad: &gst::Pad) -> gst::PadProbeReturn {
         let stats = self.decoder.property::<gst::Structure>("stats");
         gst::info!(CAT, imp = self, "The mix ends with {stats}");
         let [frames, silent] = ["frames", "silent-frames"].map(|name| stats.get::<u64>(name).unwrap_or(0));
@@ -39,7 +56,9 @@ impl ReceiverMixBin {
         let Some(cause) = cause.filter(|_| frames <= silent) else {
             return gst::PadProbeReturn::Ok;
         };
-        gst::element_imp_error!(self, gst::StreamError::Demux, ("{cause}"));
+        if !pad.is::<MixPad>() {
+            gst::element_imp_error!(self, gst::StreamError::Demux, ("{cause}"));
+        }
         gst::PadProbeReturn::Handled
     }
 }
@@ -52,7 +71,12 @@ impl ObjectSubclass for ReceiverMixBin {
     type Interfaces = (gst::ChildProxy,);
 
     fn new() -> Self {
-        Self { demuxer: Demuxer::new(DEFAULT_SERVICE), parser: glib::Object::new(), decoder: ReceiverMixDec::for_bin() }
+        Self {
+            demuxer: Demuxer::new(DEFAULT_SERVICE),
+            parser: glib::Object::new(),
+            decoder: ReceiverMixDec::for_bin(),
+            requests: Mutex::default(),
+        }
     }
 }
 
@@ -82,28 +106,25 @@ impl ObjectImpl for ReceiverMixBin {
         let mixed = ghost::link(bin.upcast_ref(), &self.demuxer.tracks.add_chosen_pad(), &self.decoding());
         let audio =
             mixed.and_then(|mixed| ghost::ghost(demuxing::pad_like(&*bin, "audio"), &mixed)).expect("the bin is new");
-        let this = self.downgrade();
-        audio.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| match (info.event(), this.upgrade()) {
-            (Some(event), Some(this)) if event.type_() == gst::EventType::Eos => this.check_end(),
-            _ => gst::PadProbeReturn::Ok,
-        });
+        self.watch_end(&audio);
         bin.add_pad(&audio).expect("the bin is new");
     }
 }
 
-/// The decoder's `mixer` counts as a child of the bin.
+/// The decoder's `mixer` and the request pads count as children of the bin.
 impl ChildProxyImpl for ReceiverMixBin {
     fn child_by_name(&self, name: &str) -> Option<glib::Object> {
-        self.obj().by_name(name).map(Cast::upcast)
+        let pad = self.outputs().into_iter().find(|pad| pad.name() == name);
+        pad.map(Cast::upcast).or_else(|| self.obj().by_name(name).map(Cast::upcast))
     }
 
     fn child_by_index(&self, index: u32) -> Option<glib::Object> {
-        let mut children = self.obj().children().into_iter().chain([self.decoder.mixer().clone().upcast()]);
-        children.nth(index as usize).map(Cast::upcast)
+        let elements = self.obj().children().into_iter().chain([self.decoder.mixer().clone().upcast()]);
+        elements.map(Cast::upcast).chain(self.outputs().into_iter().map(Cast::upcast)).nth(index as usize)
     }
 
     fn children_count(&self) -> u32 {
-        self.obj().children().len() as u32 + 1
+        (self.obj().children().len() + 1 + self.outputs().len()) as u32
     }
 }
 
@@ -124,15 +145,58 @@ impl ElementImpl for ReceiverMixBin {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> =
-            LazyLock::new(|| demuxing::templates("audio", gst::PadPresence::Always, &engine::template_caps()));
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
+            let mut all = demuxing::templates("audio", gst::PadPresence::Always, &engine::template_caps());
+            // Last, since a link that names no pad takes the first template that fits.
+            all.push(outputs::template());
+            all
+        });
         &TEMPLATES
+    }
+
+    fn request_new_pad(
+        &self,
+        template: &gst::PadTemplate,
+        name: Option<&str>,
+        _: Option<&gst::Caps>,
+    ) -> Option<gst::Pad> {
+        let bin = self.obj();
+        let requests = lock(&self.requests);
+        let pad = match outputs::build(bin.upcast_ref(), &self.decoder, template, name) {
+            Ok(pad) => pad,
+            Err(error) => {
+                gst::warning!(CAT, imp = self, "No pad {}: {error}", name.unwrap_or("mix_%u"));
+                return None;
+            }
+        };
+        drop(requests);
+        self.watch_end(&pad);
+        if bin.add_pad(&pad).is_err() {
+            self.release_pad(pad.upcast_ref());
+            return None;
+        }
+        bin.child_added(&pad, &pad.name());
+        Some(pad.upcast())
+    }
+
+    fn release_pad(&self, pad: &gst::Pad) {
+        let Some(pad) = pad.downcast_ref::<MixPad>() else { return };
+        gst::debug!(CAT, obj = pad, "Released");
+        pad.lift_limits();
+        self.decoder.remove_output(pad);
+        pad.release(self.obj().upcast_ref());
+        self.obj().child_removed(pad, &pad.name());
     }
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         let result = self.parent_change_state(transition);
         if transition == gst::StateChange::PausedToReady {
-            self.demuxer.reset(self.obj().upcast_ref(), &self.decoding());
+            let mut own = self.decoding().to_vec();
+            for pad in self.outputs() {
+                pad.reset();
+                own.push(pad.queue().clone());
+            }
+            self.demuxer.reset(self.obj().upcast_ref(), &own);
         }
         result
     }

@@ -10,9 +10,18 @@
  * ```sh
  * gst-launch-1.0 filesrc location=broadcast.ts ! receivermixbin associated-gain=3 ! audioconvert ! fakesink
  * ```
+ *
+ * Each request pad `mix_%u` is a further output of the same decoding, with its own layout, `enabled`
+ * and gains. It gives AC-3 to a peer that takes nothing else.
+ *
+ * ```sh
+ * gst-launch-1.0 filesrc location=broadcast.ts ! receivermixbin name=bin mix_0::enabled=false \
+ *     bin.audio ! audio/x-raw,channels=2 ! fakesink bin.mix_0 ! audio/x-ac3 ! fakesink
+ * ```
  */
 
 mod imp;
+mod outputs;
 
 use gst::prelude::*;
 

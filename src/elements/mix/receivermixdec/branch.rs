@@ -180,7 +180,7 @@ impl Branch {
     /// (ATSC A/53 Part 6 7.2.8.4).
     pub fn fit_to_output(&self) {
         if let Some(parser) = self.parser.as_ref().filter(|parser| parser.is::<Eac3ServiceParse>()) {
-            parser.set_property("drop-dependent", self.place.mixer.output_channels(8) <= 6);
+            parser.set_property("drop-dependent", self.place.mixer.most_channels(8) <= 6);
         }
     }
 

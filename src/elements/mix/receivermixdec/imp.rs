@@ -6,6 +6,7 @@ use gst::subclass::prelude::*;
 
 use super::unpair::Unpair;
 use crate::elements::AUTHOR;
+use crate::elements::mix::mixpad::MixPad;
 use crate::elements::mix::receivermix::{Inputs, ReceiverMix};
 use crate::engine::{self, Settings};
 use crate::meta::pair;
@@ -38,6 +39,21 @@ impl super::ReceiverMixDec {
         self.imp().unpair.mixer()
     }
 
+    /// Returns a source pad with the mix for `outer`.
+    pub fn add_output(&self, outer: &MixPad) -> Result<gst::GhostPad, glib::BoolError> {
+        let src = self.imp().source_pad(&outer.name());
+        src.set_target(Some(&self.mixer().add_output(outer)?))?;
+        self.add_pad(&src)?;
+        Ok(src)
+    }
+
+    pub fn remove_output(&self, outer: &MixPad) {
+        self.mixer().remove_output(outer);
+        if let Some(src) = self.static_pad(&outer.name()) {
+            demuxing::remove_pad(self, &src);
+        }
+    }
+
     pub(super) fn follow(&self, settings: &Settings) {
         let own = lock(&self.imp().own).clone();
         for name in PROPERTIES.iter().map(|spec| spec.name()).filter(|name| own.iter().all(|other| other != name)) {
@@ -49,6 +65,17 @@ impl super::ReceiverMixDec {
 }
 
 impl ReceiverMixDec {
+    fn source_pad(&self, name: &str) -> gst::GhostPad {
+        demuxing::pad_like::<gst::GhostPad>(&*self.obj(), name)
+            .event_function(|pad, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.src_event(pad, event))
+            })
+            .query_function(|pad, parent, query| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(pad, query))
+            })
+            .build()
+    }
+
     fn upstream(&self) -> gst::Pad {
         self.unpair.static_pad("sink").expect("it has a sink pad")
     }
@@ -122,14 +149,7 @@ impl ObjectImpl for ReceiverMixDec {
         mixer.set_inputs(Inputs::PairedInPlayer);
         demuxing::start_with(&*bin, &self.unpair);
         bin.add(mixer).expect("the bin is new");
-        let src = demuxing::pad_like::<gst::GhostPad>(&*bin, "src")
-            .event_function(|pad, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_event(pad, event))
-            })
-            .query_function(|pad, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(pad, query))
-            })
-            .build();
+        let src = self.source_pad("src");
         src.set_target(mixer.static_pad("src").as_ref()).and_then(|()| bin.add_pad(&src)).expect("the bin is new");
     }
 }
