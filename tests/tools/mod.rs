@@ -5,5 +5,6 @@ pub mod command;
 pub mod demo;
 pub mod listener;
 pub mod mix;
+mod play;
 pub mod scripts;
 pub mod terminal;

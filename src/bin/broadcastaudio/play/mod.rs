@@ -1,6 +1,7 @@
 //! `broadcastaudio play`.
 
 mod controls;
+mod devices;
 mod keyboard;
 
 use gst::prelude::*;
@@ -17,6 +18,8 @@ use keyboard::{Key, Keyboard};
 
 /// Long enough for the video decoder to work ahead, and short enough for a key to be heard soon.
 const SOUND_QUEUE: gst::ClockTime = gst::ClockTime::from_mseconds(600);
+/// With a second output the mixer holds back the rest itself.
+const SECOND_SOUND_QUEUE: gst::ClockTime = gst::ClockTime::from_mseconds(200);
 /// Broadcast video is sent up to seconds ahead of its audio.
 const PICTURE_QUEUE: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
@@ -25,13 +28,23 @@ const PICTURE_QUEUE: gst::ClockTime = gst::ClockTime::from_seconds(10);
 #[command(after_help = HELP)]
 pub struct Options {
     #[command(flatten)]
-    input: input::Options,
+    input: Option<input::Options>,
     /// Those of receivermixbin, such as language=de or associated-gain=6
     #[arg(value_name = "PROPERTY=VALUE")]
     properties: Vec<Setting>,
     /// What plays the sound, as gst-launch-1.0 would take it
     #[arg(long, value_name = "ELEMENTS", default_value = "autoaudiosink")]
     audio_sink: String,
+    /// Play the description on this sound device, by its number or a part of its name, and the plain programme on the
+    /// usual one
+    #[arg(long, value_name = "DEVICE")]
+    second_device: Option<String>,
+    /// The same, with elements as gst-launch-1.0 would take them
+    #[arg(long, value_name = "ELEMENTS", conflicts_with = "second_device")]
+    second_sink: Option<String>,
+    /// List the sound devices, and play nothing
+    #[arg(long, exclusive = true)]
+    list_devices: bool,
     /// What shows the picture
     #[arg(long, value_name = "ELEMENTS", default_value = "autovideosink")]
     video_sink: String,
@@ -44,18 +57,31 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result {
+    let Some(input_options) = options.input.as_ref().filter(|_| !options.list_devices) else { return devices::list() };
     elements::require("tsdemux")?;
+    let second = match &options.second_device {
+        Some(device) => Some(devices::sink(device)?),
+        None => options.second_sink.as_deref().map(sink).transpose()?,
+    };
     let mixer = make("receivermixbin")?;
     properties::apply(&mixer, &options.properties)?;
-    let input = Input::open(&options.input)?;
+    let input = Input::open(input_options)?;
     let (mut run, source) = Run::reading(&input)?;
     run.on_signal = OnSignal::Abandon;
-    run.limit = options.input.duration;
+    run.limit = input_options.duration;
     elements::chain(&run.pipeline, [&source, &mixer])?;
 
-    let mut sound = vec![make("audioconvert")?, make("audioresample")?, sink(&options.audio_sink)?];
+    // The properties and the keys act on the pad `audio`, so that goes to whoever wants the description.
+    let (described, queue) = match second {
+        Some(second) => {
+            play_plain(&run.pipeline, &mixer, sink(&options.audio_sink)?)?;
+            (second, SECOND_SOUND_QUEUE)
+        }
+        None => (sink(&options.audio_sink)?, SOUND_QUEUE),
+    };
+    let mut sound = vec![make("audioconvert")?, make("audioresample")?, described];
     if !options.no_picture {
-        sound.insert(0, elements::queue(SOUND_QUEUE)?);
+        sound.insert(0, elements::queue(queue)?);
         let (pipeline, sink) = (run.pipeline.downgrade(), sink(&options.video_sink)?);
         video::on_first_picture(&mixer, move |pad| {
             if let Some(pipeline) = pipeline.upgrade() {
@@ -102,6 +128,18 @@ pub fn run(options: &Options) -> Result {
         fail!("{input} gave no sound.\n\"broadcastaudio list\" shows its audio services.");
     }
     fades.map_or(Ok(()), Fades::finish)
+}
+
+/// Plays the programme without the description on a further output, as AC-3 if the sink takes nothing else.
+fn play_plain(pipeline: &gst::Pipeline, mixer: &gst::Element, sink: gst::Element) -> Result {
+    let takes_pcm =
+        elements::pad(&sink, "sink").query_caps(None).can_intersect(&gst::Caps::new_empty_simple("audio/x-raw"));
+    let sound = if takes_pcm { vec![make("audioconvert")?, sink] } else { vec![sink] };
+    elements::chain(pipeline, &sound)?;
+    let Some(pad) = mixer.request_pad_simple("mix_%u") else { fail!("receivermixbin gives no further output") };
+    pad.set_property("enabled", false);
+    pad.link(&elements::pad(&sound[0], "sink")).context("the audio sink takes neither PCM nor AC-3")?;
+    Ok(())
 }
 
 fn sink(description: &str) -> Result<gst::Element> {

@@ -1,0 +1,37 @@
+//! `broadcastaudio play` with two sound devices.
+
+use super::authoring::succeed;
+use super::command::{Directory, FADE, broadcastaudio, described, refusal};
+use super::mix::decoded;
+use crate::common::TempFile;
+use crate::common::audio::from_db;
+use crate::common::ffmpeg::video;
+use crate::common::mixing::*;
+
+#[test]
+fn the_second_device_has_the_description_and_the_first_the_plain_programme() {
+    let mut mux = described(1.0);
+    mux.programmes[0].streams.push(video(1.0));
+    let file = mux.file();
+    for (extension, elements) in [("wav", "wavenc"), ("ac3", "capsfilter caps=audio/x-ac3")] {
+        let (first, second) = (TempFile::named(extension), TempFile::named("wav"));
+        let mut command = broadcastaudio("play");
+        command.arg(format!("--audio-sink={elements} ! filesink location={}", first.display()));
+        command.arg(format!("--second-sink=wavenc ! filesink location={}", second.display()));
+        succeed(command.arg("--video-sink=fakesink").arg(&*file).arg("associated-gain=6"));
+        assert_left(&decoded(&first), (0.1, 0.9), 1.0, 0.0);
+        assert_left(&decoded(&second), (0.1, 0.9), FADE.1, HALF_POWER * from_db(6.0));
+    }
+}
+
+#[test]
+fn without_a_plugin_that_finds_devices_the_packages_are_named() {
+    let file = described(1.0).file();
+    for arguments in [&["--list-devices"][..], &["--second-device=1", "--audio-sink=fakesink", file.to_str().unwrap()]]
+    {
+        let (directory, mut command) = (Directory::new(), broadcastaudio("play"));
+        directory.install_only(&["coreelements", "mpegtsdemux"], &mut command);
+        let said = refusal(command.args(arguments));
+        assert!(said.contains("no sound device") && said.contains("gstreamer1.0-alsa"), "{said}");
+    }
+}
