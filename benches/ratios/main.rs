@@ -1,6 +1,6 @@
 //! Makes its input, runs the plugin and its peers in turn, and prints the ratios of their CPU times.
 //!
-//! Arguments choose among the parts: `mix`, `player`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
+//! Arguments choose among the parts: `mix`, `outputs`, `player`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
 //! `memory` and `channels`.
 
 #[allow(dead_code, unused_imports, unused_macros, reason = "only the stream writers are needed here")]
@@ -59,6 +59,20 @@ fn mix() {
         command.args(["-filter_complex", "[0:a:0][0:a:1]amix=normalize=0", "-c:a", "pcm_f32le", "-f", "null", "-"]);
         command
     });
+}
+
+/// The plain programme in 5.1 and the description in stereo, or in 5.1, beside one output of 5.1.
+fn outputs() {
+    let file = input::broadcast(600.0).file();
+    let bin = format!("{} ! receivermixbin name=bin", common::run::filesrc(&file));
+    let one = || launch(&format!("{bin} bin.audio ! fakesink"));
+    for (what, properties, caps) in [
+        ("stereo with description", "enabled=false", "audio/x-raw,channels=2 !"),
+        ("plain 5.1", "mix_0::enabled=false", ""),
+    ] {
+        let two = || launch(&format!("{bin} {properties} bin.audio ! fakesink bin.mix_0 ! {caps} fakesink"));
+        compare(&format!("`receivermixbin` with a second PCM output, with one: {what}"), 1.2, &two, &one);
+    }
 }
 
 /// Two 5.1 mains and two narrations, of which the player decodes only what it plays.
@@ -199,6 +213,7 @@ fn main() {
     println!("| Ours, beside | Ours | Theirs | Ratio | Target |\n|---|---|---|---|---|");
     for (name, part) in [
         ("mix", mix as fn()),
+        ("outputs", outputs),
         ("player", player),
         ("raw", raw::compare),
         ("parsers", parsers),
