@@ -257,6 +257,46 @@ fn an_output_comes_and_goes_while_playing_and_the_first_does_not_change_by_a_sam
     assert!((end(&last) - end(&whole)).abs() < 1e-6 && last.pcm().seconds() > 1.5);
 }
 
+#[test]
+fn a_pad_that_is_linked_after_the_mix_has_ended_gets_the_end() {
+    let file = moving(1.5);
+    for requested_early in [true, false] {
+        let two = Two::of(&through_bin(&file, ""));
+        let request = || two.run.element("bin").request_pad_simple("mix_0").unwrap();
+        let early = requested_early.then(request);
+        two.finish();
+        two.attach(&early.unwrap_or_else(request), STEREO);
+        let kinds = || two.further.output.lock().unwrap().events.iter().map(|it| it.type_()).collect::<Vec<_>>();
+        wait_until(|| kinds().contains(&gst::EventType::Eos));
+        assert_eq!(kinds(), [gst::EventType::StreamStart, gst::EventType::Eos]);
+    }
+}
+
+#[test]
+fn the_picture_and_both_outputs_preroll_while_the_description_is_idle() {
+    let file = Mux::new([main_stream(4.0), description(4.0, FADE.0).without(0.0, 3.0), video(4.0)]).file();
+    for mode in MODES {
+        let branches = format!("bin.audio ! {OUT} bin.mix_0 ! fakesink name=further bin. ! video/mpeg ! fakesink");
+        let [audio, further] =
+            Two::of(&format!("{} {mode} ! receivermixbin name=bin {branches}", filesrc(&file))).finish();
+        assert_same(&audio, &mix(&file, ""));
+        assert_same(&further, &audio);
+    }
+}
+
+#[test]
+fn seven_one_is_decoded_for_the_one_output_that_takes_it() {
+    let core = tones(Codec::Eac3, &MAIN_TONES, 1.0);
+    let file = Mux::new([Stream::audio(MAIN_PID, &crate::common::eac3::seven_one(&core), &[])]).file();
+    let [_, further] = Two::new(&filesrc(&file), "", &format!("{STEREO} !"), "").finish();
+    assert_eq!(further.pcm().channels.len(), 8);
+    assert_same(&further, &mix(&file, ""));
+    // With nothing on `audio`, 5.1 is the stream's own (ATSC A/53 Part 6 7.2.8.4).
+    let six = "audio/x-raw,channels=6";
+    let alone = Run::new(&format!("{} ! receivermixbin name=bin bin.mix_0 ! {six} ! {OUT}", filesrc(&file))).finish();
+    assert_same(&alone.unwrap(), &mix(&file, &format!("! {six}")));
+}
+
 pub fn wait_until(done: impl Fn() -> bool) {
     let began = std::time::Instant::now();
     while !done() {

@@ -115,6 +115,11 @@ fn dialnorm_and_levels_change_with_the_frame_of_the_main_that_changes_them() {
 
     let [_, coded] = Two::new(&filesrc(&file), "target-loudness=-23", "", AC3).finish();
     assert!(headers(&coded).iter().all(|bsi| bsi.dialnorm == 23));
+
+    let [_, resampled] = Two::new(&filesrc(&file), "", "", "audio/x-ac3,rate=32000 !").finish();
+    let mut dialnorms: Vec<_> = resampled.buffers().iter().map(|frame| frame.map_readable().unwrap()[7] >> 3).collect();
+    dialnorms.dedup();
+    assert_eq!(dialnorms, [20, 27]);
 }
 
 #[test]

@@ -88,7 +88,7 @@ impl Agreed {
             && let Ok(mut kept) = last.info.to_caps()
         {
             kept.make_mut().set("rate", last.rate());
-            allowed = kept;
+            allowed = if kept.can_intersect(&allowed) { kept } else { allowed };
         }
 
         // ATSC A/53 allows AC-3 only at 48 kHz, so that is what every receiver takes.

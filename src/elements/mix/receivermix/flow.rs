@@ -170,6 +170,12 @@ impl ReceiverMix {
         let expected = state.expects_associated || self.associated.is_linked();
         let need = loop {
             if state.engine.is_idle() {
+                if let Some(src) = state.late_output() {
+                    drop(state);
+                    self.end_output(&src);
+                    state = lock(&self.state);
+                    continue;
+                }
                 break Some(Need::Input(Role::Main));
             }
             if state.side(Role::Main).flushing || state.seeks > 0 {

@@ -12,7 +12,7 @@ use gst::subclass::prelude::*;
 use super::flow::{Guard, State, Upstream};
 use super::imp::{CAT, ReceiverMix};
 use crate::elements::mix::mixpad::{Agreed, MixPad, end_of_format};
-use crate::engine::{Format, Step};
+use crate::engine::{Format, Role, Step};
 use crate::meta::events::metadata_demand;
 use crate::support::demuxing::sticky_events;
 use crate::support::plumbing::{Flow, lock};
@@ -35,6 +35,8 @@ struct Branch {
     agreed: Option<Agreed>,
     /// The peer has had audio in the agreed format.
     started: bool,
+    /// The peer has had the end of the stream.
+    ended: bool,
     flow: Flow,
 }
 
@@ -75,6 +77,7 @@ impl Outputs {
         self.prerolling = true;
         for branch in &mut self.branches {
             branch.made_for = None;
+            branch.ended = false;
         }
     }
 
@@ -139,6 +142,14 @@ impl super::ReceiverMix {
         let src = ReceiverMix::source_pad(gst::Pad::builder(gst::PadDirection::Src), &self.imp().main);
         let src = src.name(outer.name()).build();
         self.add_pad(&src)?;
+        // After the end of the stream no other thread would come to see it.
+        let this = self.imp().downgrade();
+        outer.connect_linked(move |_, _| {
+            if let Some(this) = this.upgrade() {
+                lock(&this.state).task_has_work = true;
+                this.work.notify_one();
+            }
+        });
         let State { outputs, prerolled, .. } = &mut *lock(&self.imp().state);
         outputs.prerolling &= !*prerolled;
         outputs.next_id += 1;
@@ -149,6 +160,7 @@ impl super::ReceiverMix {
             made_for: None,
             agreed: None,
             started: false,
+            ended: false,
             flow: Err(gst::FlowError::NotLinked),
         });
         Ok(src)
@@ -188,9 +200,27 @@ impl State {
         }
         None
     }
+
+    /// An output that was linked only after the end, once the engine is idle. Its sink would keep the
+    /// pipeline from ending.
+    pub(super) fn late_output(&mut self) -> Option<gst::Pad> {
+        let is_over = self.engine.input(Role::Main).is_eos() && !self.sides[Role::Main as usize].flushing;
+        let branch = self.outputs.branches.iter_mut().find(|it| is_over && !it.ended && it.outer.is_linked())?;
+        branch.ended = true;
+        Some(branch.src.clone())
+    }
 }
 
 impl ReceiverMix {
+    pub(super) fn end_output(&self, src: &gst::Pad) {
+        gst::debug!(CAT, obj = src, "Linked after the end of the stream");
+        let start =
+            self.src.sticky_event::<gst::event::StreamStart>(0).map(|start| for_branch(src, &start.event().to_owned()));
+        for event in start.into_iter().chain([gst::event::Eos::new()]) {
+            src.push_event(event);
+        }
+    }
+
     pub(super) fn negotiate_output<'a>(&'a self, mut state: Guard<'a>, id: u64, wanted: Format) -> Guard<'a> {
         let Some(branch) = state.outputs.branch(id) else { return state };
         let (src, outer) = (branch.src.clone(), branch.outer.clone());
@@ -296,6 +326,9 @@ impl ReceiverMix {
             let list = mixed.map(|mixed| mixed.drain(..).collect::<gst::BufferList>());
             // A gap becomes a silent frame of AC-3.
             branch.started |= list.is_some() || is_ac3 && event.is_some_and(|it| it.type_() == gst::EventType::Gap);
+            if let Some(event) = event {
+                branch.ended = event.type_() == gst::EventType::Eos && branch.outer.is_linked();
+            }
             if list.is_some() || event.is_some() {
                 pushes.push((branch.id, branch.src.clone(), list, event));
             }
