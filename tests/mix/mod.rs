@@ -9,6 +9,7 @@ pub mod linking;
 pub mod live;
 mod outputs;
 mod outputs_ac3;
+mod outputs_playing;
 pub mod receiver_mix_samples;
 pub mod receivermix;
 pub mod stress;

@@ -11,7 +11,7 @@ use crate::common::ffmpeg::{Codec, DESCRIPTION_TONE, MAIN_TONES, encode, tone_ex
 use crate::common::mixing::*;
 use crate::common::run::{OUT, Output, PATIENCE, Run, failure, filesrc};
 use crate::common::ts::{Mux, Stream, control};
-use crate::common::{Random, TempFile, sample, with_plugin};
+use crate::common::{TempFile, sample, with_plugin};
 
 /// A fade byte, and the gain that it stands for.
 pub const FADE: (u8, f64) = (50, 0.1778);
@@ -19,7 +19,7 @@ pub const FADE: (u8, f64) = (50, 0.1778);
 /// `receivermixbin` with the sinks `out` and `further` recorded.
 pub struct Two {
     pub run: Run,
-    further: Run,
+    pub further: Run,
 }
 
 impl Two {
@@ -86,7 +86,7 @@ pub fn five_one(seconds: f64) -> Stream {
 }
 
 /// 5.1, and a description whose fade and pan keep moving.
-fn moving(seconds: f64) -> TempFile {
+pub fn moving(seconds: f64) -> TempFile {
     let voice = description(seconds, 0).controlled(|time| Some(control((time * 20.0) as u8, (time * 80.0) as u8)));
     Mux::new([five_one(seconds), voice]).file()
 }
@@ -104,7 +104,7 @@ fn timed(output: &Output) -> Vec<(Option<gst::ClockTime>, Vec<u8>)> {
 }
 
 #[track_caller]
-fn assert_same(found: &Output, expected: &Output) {
+pub fn assert_same(found: &Output, expected: &Output) {
     let (found, expected) = (timed(found), timed(expected));
     assert!(!expected.is_empty());
     assert_eq!(found.iter().zip(&expected).position(|(a, b)| a != b), None, "the first buffer that differs");
@@ -113,18 +113,6 @@ fn assert_same(found: &Output, expected: &Output) {
 
 pub fn start_of(output: &Output) -> f64 {
     output.buffers()[0].pts().unwrap().seconds_f64()
-}
-
-/// Checks that `part` has the very samples that `whole` has at its timestamps.
-#[track_caller]
-fn assert_part_of(part: &Output, whole: &Output) {
-    let offset = ((start_of(part) - start_of(whole)) * 48_000.0).round() as usize;
-    let (part, whole) = (part.pcm(), whole.pcm());
-    for (part, whole) in part.channels.iter().zip(&whole.channels) {
-        let worst =
-            part.iter().zip(&whole[offset..offset + part.len()]).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max);
-        assert!(worst < 1e-6, "it differs by {worst}");
-    }
 }
 
 #[test]
@@ -222,57 +210,6 @@ fn a_link_that_names_no_pad_still_waits_for_the_video() {
 }
 
 #[test]
-fn an_output_comes_and_goes_while_playing_and_the_first_does_not_change_by_a_sample() {
-    let file = Mux::new([five_one(4.0), description(4.0, FADE.0)]).file();
-    let two = Two::of(&through_bin(&file, ""));
-    let bin = two.run.element("bin");
-    let (children, mut stretches) = (bin.clone().downcast::<gst::Bin>().unwrap().children().len(), Vec::new());
-    two.at_buffers(&[10, 60, 90], |stop| {
-        if stop == 1 {
-            let pad = bin.static_pad("mix_0").unwrap();
-            let branch = pad.peer().unwrap().parent_element().unwrap();
-            wait_until(|| two.further.output.lock().unwrap().samples.len() > 20);
-            bin.release_request_pad(&pad);
-            branch.set_state(gst::State::Null).unwrap();
-            two.run.pipeline.remove(&branch).unwrap();
-            stretches.push(std::mem::take(&mut *two.further.output.lock().unwrap()));
-            wait_until(|| bin.downcast_ref::<gst::Bin>().unwrap().children().len() == children);
-        } else {
-            two.attach(&bin.request_pad_simple("mix_0").unwrap(), STEREO);
-        }
-    });
-    let [audio, last] = two.finish();
-    assert_same(&audio, &mix(&file, ""));
-    let whole = mix(&file, &format!("! {STEREO}"));
-    for part in [&stretches[0], &last] {
-        use gst::EventType::{Caps, Segment, StreamStart};
-        assert_eq!(
-            part.events[..3].iter().map(|event| event.type_()).collect::<Vec<_>>(),
-            [StreamStart, Caps, Segment]
-        );
-        assert!(part.buffers()[0].flags().contains(gst::BufferFlags::DISCONT) && !part.tags().is_empty());
-        assert_part_of(part, &whole);
-    }
-    let end = |output: &Output| start_of(output) + output.pcm().seconds();
-    assert!((end(&last) - end(&whole)).abs() < 1e-6 && last.pcm().seconds() > 1.5);
-}
-
-#[test]
-fn a_pad_that_is_linked_after_the_mix_has_ended_gets_the_end() {
-    let file = moving(1.5);
-    for requested_early in [true, false] {
-        let two = Two::of(&through_bin(&file, ""));
-        let request = || two.run.element("bin").request_pad_simple("mix_0").unwrap();
-        let early = requested_early.then(request);
-        two.finish();
-        two.attach(&early.unwrap_or_else(request), STEREO);
-        let kinds = || two.further.output.lock().unwrap().events.iter().map(|it| it.type_()).collect::<Vec<_>>();
-        wait_until(|| kinds().contains(&gst::EventType::Eos));
-        assert_eq!(kinds(), [gst::EventType::StreamStart, gst::EventType::Eos]);
-    }
-}
-
-#[test]
 fn the_picture_and_both_outputs_preroll_while_the_description_is_idle() {
     let file = Mux::new([main_stream(4.0), description(4.0, FADE.0).without(0.0, 3.0), video(4.0)]).file();
     for mode in MODES {
@@ -302,90 +239,6 @@ pub fn wait_until(done: impl Fn() -> bool) {
     while !done() {
         assert!(began.elapsed() < PATIENCE.into(), "it never happens");
         std::thread::sleep(Duration::from_millis(2));
-    }
-}
-
-#[test]
-fn a_pad_is_released_at_once_though_its_sink_is_paused_and_its_queue_is_full() {
-    let file = moving(4.0);
-    let two = Two::new(&filesrc(&file), "", "", "");
-    two.run.element("further").set_locked_state(true);
-    two.run.element("further").set_state(gst::State::Paused).unwrap();
-    two.run.element("out").set_locked_state(true);
-    two.run.element("out").set_state(gst::State::Playing).unwrap();
-    let (bin, sink) = (two.run.element("bin"), two.run.element("further"));
-    let pad = bin.static_pad("mix_0").unwrap();
-    let queue = pad.downcast_ref::<gst::GhostPad>().unwrap().target().unwrap().parent_element().unwrap();
-    let (full, is_full) = mpsc::channel();
-    queue.set_property("silent", false);
-    queue.connect("overrun", false, move |_| full.send(()).ok().and(None));
-    two.run.pipeline.set_state(gst::State::Paused).unwrap();
-    is_full.recv_timeout(PATIENCE.into()).unwrap();
-
-    bin.release_request_pad(&pad);
-    let has_ended = || two.run.output.lock().unwrap().events.iter().any(|event| event.type_() == gst::EventType::Eos);
-    wait_until(has_ended);
-    assert_same(&two.run.output.lock().unwrap(), &mix(&file, ""));
-    for sink in [sink, two.run.element("out")] {
-        sink.set_state(gst::State::Null).unwrap();
-    }
-    wait_until(|| queue.parent().is_none());
-}
-
-#[test]
-fn its_properties_and_its_caps_change_while_playing() {
-    let file = Mux::new([five_one(3.0), description(3.0, FADE.0)]).file();
-    let two =
-        Two::new(&filesrc(&file), "", "", &format!("capsfilter name=filter caps-change-mode=delayed caps={STEREO} !"));
-    two.at_buffers(&[15, 70], |stop| match stop {
-        0 => two.run.element("bin").static_pad("mix_0").unwrap().set_property("enabled", false),
-        _ => two.run.element("filter").set_property_from_str("caps", "audio/x-raw,channels=6"),
-    });
-    let [audio, further] = two.finish();
-    assert_same(&audio, &mix(&file, ""));
-    assert_continuous(&further, 0.001);
-    let parts: Vec<_> = further.samples.chunk_by(|a, b| a.caps() == b.caps()).map(Pcm::from_samples).collect();
-    assert_eq!(parts.iter().map(|pcm| pcm.channels.len()).collect::<Vec<_>>(), [2, 6]);
-    assert_eq!(parts[0].frames() + parts[1].frames(), audio.pcm().frames());
-    assert_left(&parts[0], (0.1, 0.6), FADE.1, HALF_POWER);
-    assert_left(&parts[0], (1.0, 1.5), 1.0, 0.0);
-    assert!(largest_step(&parts[0].channels[0][4800..]) < 0.06);
-}
-
-#[test]
-fn both_stay_aligned_through_seeks_and_changes_of_state() {
-    let file = moving(3.0);
-    let two = Two::new(&filesrc(&file), "", "", "");
-    for _ in 0..2 {
-        two.run.preroll();
-        for target in [2.0, 0.5, 1.25] {
-            two.seek(target);
-        }
-        for target in [1.25, 2.5] {
-            let [audio, further] = two.finish();
-            assert!((start_of(&further) - target).abs() < 0.001, "{} s", start_of(&further));
-            assert_same(&further, &audio);
-            two.run.pipeline.set_state(gst::State::Paused).unwrap();
-            two.seek(2.5);
-        }
-        two.run.pipeline.set_state(gst::State::Ready).unwrap();
-        two.run.pipeline.bus().unwrap().iter().for_each(drop);
-    }
-    two.further.output.lock().unwrap().samples.clear();
-    assert_same(&two.finish()[1], &mix(&file, ""));
-}
-
-#[test]
-fn sinks_that_keep_time_pause_again_and_again_without_a_queue() {
-    let file = moving(4.0);
-    let branches = "bin.audio ! fakesink sync=true bin.mix_0 ! fakesink sync=true ts-offset=-200000000 \
-                    bin.mix_1 ! audio/x-ac3 ! fakesink sync=true ts-offset=-200000000";
-    let run = Run::new(&format!("{} ! receivermixbin name=bin {branches}", filesrc(&file)));
-    for state in [gst::State::Paused, gst::State::Playing].repeat(8) {
-        run.pipeline.set_state(state).unwrap();
-        let (result, reached, _) = run.pipeline.state(PATIENCE);
-        assert!(result.is_ok() && reached == state, "{state:?}");
-        std::thread::sleep(Duration::from_millis(40));
     }
 }
 
@@ -437,48 +290,4 @@ fn a_stream_without_audio_and_a_peer_that_takes_no_format_are_errors_that_say_so
     let two = Two::new(&filesrc(&file), "", "", "capsfilter name=filter !");
     two.run.element("filter").set_property_from_str("caps", "audio/x-raw,format=U8");
     assert!(two.run.finish().err().unwrap().contains("linked to mix_0 takes no format"));
-}
-
-#[test]
-fn pads_come_and_go_at_random_among_seeks_and_changes_of_state() {
-    let file = moving(4.0);
-    let run = Run::new(&format!("{} ! receivermixbin name=bin bin.audio ! {OUT} sync=true", filesrc(&file)));
-    let (bin, mut random, mut branches) = (run.element("bin"), Random(53), Vec::new());
-    run.preroll();
-    for _ in 0..150 {
-        match random.below(8) {
-            0..3 if branches.len() < 3 => {
-                let caps = [STEREO, "audio/x-ac3", "audio/x-raw,rate=32000"][random.below(3)];
-                let description = format!("capsfilter caps={caps} ! fakesink async=false");
-                let branch = gst::parse::bin_from_description(&description, true).unwrap();
-                let pad = bin.request_pad_simple("mix_%u").unwrap();
-                run.pipeline.add(&branch).unwrap();
-                pad.link(&branch.static_pad("sink").unwrap()).unwrap();
-                branch.sync_state_with_parent().unwrap();
-                branches.push((pad, branch));
-            }
-            0..5 if !branches.is_empty() => {
-                let (pad, branch) = branches.swap_remove(random.below(branches.len()));
-                bin.release_request_pad(&pad);
-                branch.set_locked_state(true);
-                branch.set_state(gst::State::Null).unwrap();
-                run.pipeline.remove(&branch).unwrap();
-            }
-            5 => {
-                let target = gst::ClockTime::from_mseconds(random.below(2000) as u64);
-                run.pipeline.seek_simple(gst::SeekFlags::FLUSH, target).unwrap();
-            }
-            _ => {
-                use gst::State::{Paused, Playing, Ready};
-                if random.below(6) == 0 {
-                    run.pipeline.set_state(Ready).unwrap();
-                }
-                run.pipeline.set_state([Paused, Playing, Playing][random.below(3)]).unwrap();
-            }
-        }
-        let (result, ..) = run.pipeline.state(PATIENCE);
-        assert_eq!(result, Ok(gst::StateChangeSuccess::Success));
-        assert!(run.pipeline.bus().unwrap().pop_filtered(&[gst::MessageType::Error]).is_none());
-        std::thread::sleep(Duration::from_millis(random.below(8) as u64));
-    }
 }

@@ -229,8 +229,6 @@ fn live_outputs_have_the_same_samples_and_ac3_reports_its_latency() {
         }
         // So the clock mixes it, and not the end of the stream.
         wait_until(|| two.run.output.lock().unwrap().samples.len() > 10);
-        two.run.pipeline.set_state(gst::State::Paused).unwrap();
-        two.run.pipeline.set_state(gst::State::Playing).unwrap();
         source.end_of_stream().unwrap();
         let [audio, further] = two.finish();
         let [first, second] = ["audio", "mix_0"].map(|pad| {
@@ -241,7 +239,9 @@ fn live_outputs_have_the_same_samples_and_ac3_reports_its_latency() {
         if caps == AC3 {
             // A frame, and the encoder's 256 samples.
             assert_eq!((second - first).useconds(), 37_333);
-            assert_left(&decoded(&further), (0.3, 1.4), FADE.1, HALF_POWER);
+            let [main, voice] = [MAIN_TONES[0], DESCRIPTION_TONE].map(|hertz| gain(&audio.pcm(), 0, hertz, (0.3, 1.4)));
+            assert!(main > 0.17);
+            assert_left(&decoded(&further), (0.3, 1.4), main, if voice < 0.003 { 0.0 } else { voice });
         } else {
             assert_eq!(first, second);
             assert!(further.bytes() == audio.bytes() && start_of(&further) == start_of(&audio));

@@ -1,55 +1,48 @@
-//! Feeding the further outputs of `receivermixbin`. None of this runs while there is none.
-//!
-//! Each has a queue, and the mixer's own source pad has none. So that a sink there cannot starve the
-//! others when it prerolls, what goes to it is held back.
+//! The further outputs of `receivermixbin`: their coming and going, and their formats.
 
 use std::collections::VecDeque;
 
-use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::flow::{Guard, State, Upstream};
+use super::feed::Release;
+use super::flow::{Guard, State};
 use super::imp::{CAT, ReceiverMix};
-use crate::elements::mix::mixpad::{Agreed, MixPad, end_of_format};
+use crate::elements::mix::mixpad::{Agreed, MixPad};
 use crate::engine::{Format, Role, Step};
 use crate::meta::events::metadata_demand;
 use crate::support::demuxing::sticky_events;
+use crate::support::graph;
 use crate::support::plumbing::{Flow, lock};
 
-/// How much is gathered for a queue. Waking its thread for every buffer would cost more than mixing it.
-const BATCH: ClockTime = ClockTime::from_mseconds(128);
-/// How far the source pad lags: by a batch, an AC-3 frame and the 200 ms that a sound card's sink takes ahead.
-const LAG: ClockTime = ClockTime::from_mseconds(400);
-/// Live it lags only at the start, until an AC-3 encoder has had enough for a frame.
-const LIVE_START_LAG: ClockTime = ClockTime::from_mseconds(40);
-/// The most tiny buffers and events that are held. A queue takes 200 buffers.
-const MAX_HELD: usize = 128;
-
-struct Branch {
-    id: u64,
-    src: gst::Pad,
-    outer: MixPad,
+pub(super) struct Branch {
+    pub id: u64,
+    pub src: gst::Pad,
+    pub outer: MixPad,
     /// `None` while it is unlinked or has yet to negotiate.
-    made_for: Option<Format>,
-    agreed: Option<Agreed>,
+    pub made_for: Option<Format>,
+    pub agreed: Option<Agreed>,
     /// The peer has had audio in the agreed format.
-    started: bool,
+    pub started: bool,
     /// The peer has had the end of the stream.
-    ended: bool,
-    flow: Flow,
+    pub ended: bool,
+    pub flow: Flow,
 }
 
 #[derive(Default)]
 pub struct Outputs {
-    branches: Vec<Branch>,
+    pub(super) branches: Vec<Branch>,
     next_id: u64,
     /// The buffers and events that the source pad has yet to push.
-    held: VecDeque<Step>,
+    pub held: VecDeque<Step>,
     /// What it last returned.
-    refusal: Option<gst::FlowError>,
+    pub refusal: Option<gst::FlowError>,
     /// Its sink may wait in its next buffer until the other sinks have one.
     pub prerolling: bool,
+    /// The pipeline has gone from playing to paused.
+    pub paused: bool,
+    /// The task has yet to give the sinks their reserve to preroll on.
+    pub reserve_wanted: bool,
 }
 
 impl Outputs {
@@ -78,24 +71,36 @@ impl Outputs {
         for branch in &mut self.branches {
             branch.made_for = None;
             branch.ended = false;
+            branch.flow = Err(gst::FlowError::NotLinked);
         }
     }
 
     pub fn restart(&mut self) {
         self.flush();
         self.held.clear();
+        self.paused = false;
         for branch in &mut self.branches {
             branch.agreed = None;
             branch.started = false;
         }
     }
 
-    fn branch(&mut self, id: u64) -> Option<&mut Branch> {
+    pub fn change_state(&mut self, transition: gst::StateChange) {
+        if transition == gst::StateChange::PausedToPlaying {
+            self.paused = false;
+            self.prerolling = true;
+        } else if transition == gst::StateChange::PlayingToPaused {
+            self.paused = true;
+            self.reserve_wanted = !self.branches.is_empty();
+        }
+    }
+
+    pub(super) fn branch(&mut self, id: u64) -> Option<&mut Branch> {
         self.branches.iter_mut().find(|branch| branch.id == id)
     }
 
     /// As a flow combiner would: any error, or else the best.
-    fn flow(&self) -> Option<gst::FlowError> {
+    pub fn flow(&self) -> Option<gst::FlowError> {
         let all = self.branches.iter().map(|branch| branch.flow.err()).chain([self.refusal]);
         let weight = |flow: &Option<_>| match flow {
             Some(gst::FlowError::NotLinked) => 0,
@@ -105,30 +110,10 @@ impl Outputs {
         };
         all.max_by_key(weight).flatten()
     }
-
-    /// The next of the held steps, if it is due.
-    fn next_due(&mut self, lag: Option<ClockTime>) -> Option<Step> {
-        let buffers =
-            self.held.iter().filter_map(|step| if let Step::Push(buffer) = step { Some(buffer) } else { None });
-        let due = lag.is_none_or(|lag| self.held.len() > MAX_HELD || spans(buffers, lag));
-        if due { self.held.pop_front() } else { None }
-    }
-}
-
-/// Timestamps are what a queue goes by, so a jump in them counts.
-fn spans<'a>(mut buffers: impl DoubleEndedIterator<Item = &'a gst::Buffer>, time: ClockTime) -> bool {
-    let (Some(first), Some(last)) = (buffers.next(), buffers.next_back()) else { return false };
-    first.pts().zip(last.pts()).is_none_or(|(first, last)| first.absdiff(last) >= time)
-}
-
-/// Whether the audio before this event has to go out without waiting for more.
-fn ends_audio(event: &gst::Event) -> bool {
-    use gst::EventType::{Eos, Gap, Segment, SegmentDone, StreamGroupDone, StreamStart};
-    matches!(event.type_(), Eos | Gap | Segment | SegmentDone | StreamGroupDone | StreamStart)
 }
 
 /// Each output is a stream of its own.
-fn for_branch(src: &gst::Pad, event: &gst::Event) -> gst::Event {
+pub(super) fn for_branch(src: &gst::Pad, event: &gst::Event) -> gst::Event {
     let gst::EventView::StreamStart(start) = event.view() else { return event.clone() };
     let id = format!("{}/{}", start.stream_id(), src.name());
     let own = gst::event::StreamStart::builder(&id).flags(start.stream_flags()).seqnum(event.seqnum());
@@ -164,6 +149,14 @@ impl super::ReceiverMix {
             flow: Err(gst::FlowError::NotLinked),
         });
         Ok(src)
+    }
+
+    /// How many channels the widest output would have for a main of this many.
+    pub fn most_channels(&self, channels: usize) -> usize {
+        let further = lock(&self.imp().state).outputs.linked();
+        let is_heard = further.is_empty() || graph::peer_element(&self.imp().src).is_some();
+        let first = is_heard.then(|| self.imp().output_channels(channels));
+        further.iter().map(|pad| pad.channels_for(channels)).chain(first).max().unwrap_or(channels)
     }
 
     pub fn remove_output(&self, outer: &MixPad) {
@@ -251,7 +244,7 @@ impl ReceiverMix {
                 .extend(held.filter_map(|step| if let Step::Event(event) = step { Some(event.clone()) } else { None }));
         }
         let changes_demand = state.outputs.has_ac3() != had_ac3;
-        drop(self.push_further(state, None, None));
+        drop(self.push_further(state, Release::All, None));
 
         use gst::EventType::{Caps, Eos, StreamGroupDone, StreamStart};
         sticky.retain(|it| it.is_sticky() && it.is_serialized() && !matches!(it.type_(), Caps | Eos | StreamGroupDone));
@@ -263,102 +256,5 @@ impl ReceiverMix {
             self.main.push_event(metadata_demand::changed());
         }
         lock(&self.state)
-    }
-
-    /// Takes the place of `perform`.
-    pub(super) fn distribute<'a>(&'a self, mut state: Guard<'a>, step: Step) -> Guard<'a> {
-        let is_live = matches!(state.upstream, Upstream::Live(_));
-        let has_others = state.outputs.branches.iter().any(|branch| branch.made_for.is_some());
-        let (batch, lag) = if is_live {
-            (None, (state.outputs.prerolling && state.outputs.has_ac3()).then_some(LIVE_START_LAG))
-        } else {
-            (Some(BATCH), has_others.then_some(LAG))
-        };
-        match &step {
-            Step::Push(_) => {
-                state.outputs.held.push_back(step);
-                state = self.push_further(state, batch, None);
-                state = self.push_held(state, lag);
-            }
-            Step::Event(event) => {
-                let lag = lag.filter(|_| !ends_audio(event));
-                state = self.push_further(state, None, Some(event));
-                state.outputs.held.push_back(step);
-                state = self.push_held(state, lag);
-            }
-            _ => {
-                drop(state);
-                let flow = self.perform(step);
-                state = lock(&self.state);
-                state.outputs.refusal = flow.map_or(state.outputs.refusal, Result::err);
-            }
-        }
-        state.last_flow = state.outputs.flow();
-        state
-    }
-
-    /// Pushes all that is held, since the source pad is about to change its format.
-    pub(super) fn end_format(&self) {
-        let state = self.push_further(lock(&self.state), None, Some(&end_of_format()));
-        drop(self.push_held(state, None));
-    }
-
-    /// Pushes what each further output has mixed, if that fills a `batch`, and then `event`.
-    fn push_further<'a>(
-        &'a self,
-        mut state: Guard<'a>,
-        batch: Option<ClockTime>,
-        event: Option<&gst::Event>,
-    ) -> Guard<'a> {
-        let State { outputs, engine, .. } = &mut *state;
-        let mut pushes = Vec::new();
-        for branch in &mut outputs.branches {
-            let is_ac3 = branch.agreed.as_ref().is_some_and(Agreed::is_ac3);
-            let further = engine.further_mut(branch.id);
-            let event = event.filter(|event| match event.type_() {
-                // These come even if no audio ever does.
-                gst::EventType::StreamStart | gst::EventType::Eos => true,
-                _ => further.is_some() && (is_ac3 || event.structure() != end_of_format().structure()),
-            });
-            let is_due =
-                |mixed: &Vec<_>| batch.is_none_or(|batch| mixed.len() > MAX_HELD / 4 || spans(mixed.iter(), batch));
-            let mixed = further.map(|further| &mut further.mixed).filter(|mixed| !mixed.is_empty() && is_due(mixed));
-            let list = mixed.map(|mixed| mixed.drain(..).collect::<gst::BufferList>());
-            // A gap becomes a silent frame of AC-3.
-            branch.started |= list.is_some() || is_ac3 && event.is_some_and(|it| it.type_() == gst::EventType::Gap);
-            if let Some(event) = event {
-                branch.ended = event.type_() == gst::EventType::Eos && branch.outer.is_linked();
-            }
-            if list.is_some() || event.is_some() {
-                pushes.push((branch.id, branch.src.clone(), list, event));
-            }
-        }
-        for (id, src, list, event) in pushes {
-            drop(state);
-            let flow = list.map(|list| src.push_list(list));
-            if let Some(event) = event {
-                src.push_event(for_branch(&src, event));
-            }
-            state = lock(&self.state);
-            if let Some((branch, flow)) = state.outputs.branch(id).zip(flow) {
-                branch.flow = match flow {
-                    // Its queue is starting or stopping. A seek shows on the source pad too.
-                    Err(gst::FlowError::Flushing) => Err(gst::FlowError::NotLinked),
-                    _ => flow.and(branch.outer.flow()),
-                };
-            }
-        }
-        state
-    }
-
-    fn push_held<'a>(&'a self, mut state: Guard<'a>, lag: Option<ClockTime>) -> Guard<'a> {
-        while let Some(step) = state.outputs.next_due(lag) {
-            state.outputs.prerolling &= !matches!(step, Step::Push(_));
-            drop(state);
-            let flow = self.perform(step);
-            state = lock(&self.state);
-            state.outputs.refusal = flow.map_or(state.outputs.refusal, Result::err);
-        }
-        state
     }
 }

@@ -26,6 +26,8 @@ pub struct ReceiverMix {
     pub(super) settings: Mutex<Settings>,
     /// Shared by both streaming threads and the task, and never held while pushing.
     pub(super) state: Mutex<State>,
+    /// Held while pushing to the further outputs, which the task does too. Taken before `state`.
+    pub(super) feeding: Mutex<()>,
     /// The streaming threads wait for room, and the task for work.
     pub(super) room: Condvar,
     pub(super) work: Condvar,
@@ -66,19 +68,11 @@ impl super::ReceiverMix {
     pub fn resume(&self) -> Flow {
         self.imp().arrived(lock(&self.imp().state), Role::Main)
     }
-
-    /// How many channels the widest output would have for a main of this many.
-    pub fn most_channels(&self, channels: usize) -> usize {
-        let further = lock(&self.imp().state).outputs.linked();
-        let is_heard = further.is_empty() || graph::peer_element(&self.imp().src).is_some();
-        let first = is_heard.then(|| self.imp().output_channels(channels));
-        further.iter().map(|pad| pad.channels_for(channels)).chain(first).max().unwrap_or(channels)
-    }
 }
 
 impl ReceiverMix {
     /// How many channels the source pad would have for a main of this many.
-    fn output_channels(&self, channels: usize) -> usize {
+    pub(super) fn output_channels(&self, channels: usize) -> usize {
         let state = lock(&self.state);
         let locked = state.engine.output_format().filter(|_| state.format_locked).map(|(_, layout)| layout);
         drop(state);
@@ -168,6 +162,9 @@ impl ReceiverMix {
             state.prerolled = false;
             state.last_flow = None;
             state.outputs.flush();
+            drop(state);
+            // What the task is pushing has to meet the flush.
+            drop(lock(&self.feeding));
         }
     }
 
@@ -328,6 +325,7 @@ impl ObjectSubclass for ReceiverMix {
             src,
             settings: Mutex::default(),
             state: Mutex::default(),
+            feeding: Mutex::default(),
             room: Condvar::new(),
             work: Condvar::new(),
         }
@@ -393,9 +391,7 @@ impl ElementImpl for ReceiverMix {
         if transition == gst::StateChange::ReadyToPaused {
             lock(&self.state).restart();
         }
-        if transition == gst::StateChange::PausedToPlaying {
-            lock(&self.state).outputs.prerolling = true;
-        }
+        lock(&self.state).outputs.change_state(transition);
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
             // The buffers go, and the statistics stay readable.

@@ -12,6 +12,7 @@
  * ```
  */
 
+mod feed;
 mod flow;
 mod further;
 mod imp;

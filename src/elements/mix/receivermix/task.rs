@@ -11,6 +11,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::feed::Release;
 use super::flow::{BACKLOG, Guard, Inputs, MAX_BACKLOG, POLL, State};
 use super::imp::{CAT, ReceiverMix};
 use crate::engine::{Need, Role};
@@ -52,6 +53,9 @@ impl ReceiverMix {
             let _ = self.src.pause_task();
         } else if let Some(latency) = state.clocked() {
             self.pace_by_clock(state, latency);
+        } else if std::mem::take(&mut state.outputs.reserve_wanted) {
+            state.task_has_work = has_work;
+            drop(self.push_further(state, Release::All, None));
         } else if has_work {
             drop(self.drain(state, None));
         } else if let Some(role) = state.stalled_on() {
