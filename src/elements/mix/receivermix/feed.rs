@@ -122,7 +122,8 @@ impl ReceiverMix {
             let further = engine.further_mut(branch.id);
             let event = event.filter(|event| match event.type_() {
                 // These come even if no audio ever does.
-                gst::EventType::StreamStart | gst::EventType::Eos => true,
+                gst::EventType::StreamStart => true,
+                gst::EventType::Eos => branch.outer.is_linked(),
                 _ => further.is_some() && (is_ac3 || event.structure() != end_of_format().structure()),
             });
             let due = further.map(|further| (release.count(&further.mixed), further)).filter(|(count, _)| *count > 0);
@@ -130,7 +131,7 @@ impl ReceiverMix {
             // A gap becomes a silent frame of AC-3.
             branch.started |= list.is_some() || is_ac3 && event.is_some_and(|it| it.type_() == gst::EventType::Gap);
             if let Some(event) = event {
-                branch.ended = event.type_() == gst::EventType::Eos && branch.outer.is_linked();
+                branch.ended = event.type_() == gst::EventType::Eos;
             }
             if list.is_some() || event.is_some() {
                 pushes.push((branch.id, branch.src.clone(), list, event));

@@ -135,6 +135,13 @@ impl super::ReceiverMix {
                 this.work.notify_one();
             }
         });
+        let this = self.imp().downgrade();
+        outer.connect_unlinked(move |outer, _| {
+            let Some(this) = this.upgrade() else { return };
+            if let Some(branch) = lock(&this.state).outputs.branches.iter_mut().find(|it| it.outer == *outer) {
+                branch.ended = false;
+            }
+        });
         let State { outputs, prerolled, .. } = &mut *lock(&self.imp().state);
         outputs.prerolling &= !*prerolled;
         outputs.next_id += 1;
