@@ -5,22 +5,24 @@ use super::command::{Directory, FADE, broadcastaudio, described, refusal};
 use super::mix::decoded;
 use crate::common::TempFile;
 use crate::common::audio::from_db;
-use crate::common::ffmpeg::video;
+use crate::common::ffmpeg::{Codec, MAIN_TONES, tones, video};
 use crate::common::mixing::*;
+use crate::common::ts::{Mux, Stream};
 
 #[test]
 fn the_second_device_has_the_description_and_the_first_the_plain_programme() {
-    let mut mux = described(1.0);
-    mux.programmes[0].streams.push(video(1.0));
-    let file = mux.file();
+    let main = Stream::audio(MAIN_PID, &tones(Codec::Loas, &MAIN_TONES, 1.0), &scte_main("eng", 0));
+    let file = Mux::new([main, description(1.0, FADE.0), video(1.0)]).file();
     for (extension, elements) in [("wav", "wavenc"), ("ac3", "capsfilter caps=audio/x-ac3")] {
         let (first, second) = (TempFile::named(extension), TempFile::named("wav"));
         let mut command = broadcastaudio("play");
         command.arg(format!("--audio-sink={elements} ! filesink location={}", first.display()));
         command.arg(format!("--second-sink=wavenc ! filesink location={}", second.display()));
         succeed(command.arg("--video-sink=fakesink").arg(&*file).arg("associated-gain=6"));
-        assert_left(&decoded(&first), (0.1, 0.9), 1.0, 0.0);
-        assert_left(&decoded(&second), (0.1, 0.9), FADE.1, HALF_POWER * from_db(6.0));
+        let [first, second] = [first, second].map(|file| decoded(&file));
+        assert_eq!([first.channels.len(), second.channels.len()], [6, 2]);
+        assert_left(&first, (0.1, 0.9), 1.0, 0.0);
+        assert_left(&second, (0.1, 0.9), FADE.1, HALF_POWER * from_db(6.0));
     }
 }
 

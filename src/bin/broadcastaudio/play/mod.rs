@@ -35,8 +35,8 @@ pub struct Options {
     /// What plays the sound, as gst-launch-1.0 would take it
     #[arg(long, value_name = "ELEMENTS", default_value = "autoaudiosink")]
     audio_sink: String,
-    /// Play the description on this sound device, by its number or a part of its name, and the plain programme on the
-    /// usual one
+    /// Play the description in stereo on this sound device, by its number or a part of its name, and the plain
+    /// programme on the usual one
     #[arg(long, value_name = "DEVICE")]
     second_device: Option<String>,
     /// The same, with elements as gst-launch-1.0 would take them
@@ -71,15 +71,18 @@ pub fn run(options: &Options) -> Result {
     run.limit = input_options.duration;
     elements::chain(&run.pipeline, [&source, &mixer])?;
 
-    // The properties and the keys act on the pad `audio`, so that goes to whoever wants the description.
-    let (described, queue) = match second {
-        Some(second) => {
-            play_plain(&run.pipeline, &mixer, sink(&options.audio_sink)?)?;
-            (second, SECOND_SOUND_QUEUE)
-        }
-        None => (sink(&options.audio_sink)?, SOUND_QUEUE),
+    let mut sound = vec![make("audioconvert")?, make("audioresample")?];
+    let queue = if let Some(second) = second {
+        // The properties and the keys act on the pad `audio`, so that goes to whoever wants the description.
+        play_plain(&run.pipeline, &mixer, sink(&options.audio_sink)?)?;
+        // A sound server takes 5.1 for headphones too, and would downmix it without the broadcaster's levels.
+        sound.insert(0, elements::filter(&gst::Caps::builder("audio/x-raw").field("channels", 2).build())?);
+        sound.push(second);
+        SECOND_SOUND_QUEUE
+    } else {
+        sound.push(sink(&options.audio_sink)?);
+        SOUND_QUEUE
     };
-    let mut sound = vec![make("audioconvert")?, make("audioresample")?, described];
     if !options.no_picture {
         sound.insert(0, elements::queue(queue)?);
         let (pipeline, sink) = (run.pipeline.downgrade(), sink(&options.video_sink)?);
