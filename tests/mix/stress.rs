@@ -114,7 +114,7 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
                 // gst-launch links a sometimes pad only once, so after READY it takes a new pipeline.
                 _ => {
                     run.pipeline.set_state([gst::State::Ready, gst::State::Null][random.below(2)]).unwrap();
-                    run = if pipeline.contains("sync=true") { run } else { Run::new(pipeline) };
+                    run = if *pipeline == pipelines[1] { run } else { Run::new(pipeline) };
                     run.pipeline.set_state(gst::State::Paused).unwrap();
                 }
             }
