@@ -26,6 +26,10 @@ pub fn decoder(path: &Path, audio: gst::Pad, picture: Option<gst::Pad>) -> Resul
         glib::EnumClass::with_type(glib::Type::from_name("GstAutoplugSelectResult")?)?.to_value_by_nick(choice)
     });
 
+    decoder.downcast_ref::<gst::Bin>().expect("uridecodebin is a bin").connect_deep_element_added(|_, _, element| {
+        super::mp4::read_to_the_end(element);
+    });
+
     let sound = audio.clone();
     decoder.connect_pad_added(move |decoder, pad| {
         let caps = video::caps_of(pad);

@@ -1,6 +1,8 @@
 //! `broadcastaudio author`.
 
 mod decoding;
+mod mp4;
+mod surround;
 
 use std::path::PathBuf;
 
@@ -88,9 +90,13 @@ pub fn run(options: &Options) -> Result {
     if let Some(caps) = &programme.video {
         let row = carried_video(caps)?;
         broadcast.add(Stream::Video, &row)?;
+        warn_of_hidden_start(&elements::pad(&row[0], "sink"));
         picture = Some(elements::pad(&row[0], "sink"));
     }
-    pipeline.add(&decoding::decoder(&options.programme, sound.sink, picture)?)?;
+    let layout = surround::to_5_1()?;
+    elements::chain(pipeline, &layout)?;
+    elements::pad(&layout[1], "src").link(&sound.sink)?;
+    pipeline.add(&decoding::decoder(&options.programme, elements::pad(&layout[0], "sink"), picture)?)?;
     pipeline.add(&decoding::decoder(&options.narration, speech.sink, None)?)?;
     broadcast.write(&options.output, duration, style)
 }
@@ -127,6 +133,25 @@ fn filled_audio(pipeline: &gst::Pipeline, channels: u32, duration: gst::ClockTim
     silence.set_property("num-buffers", i32::try_from(blocks).unwrap_or(i32::MAX));
     elements::chain(pipeline, [&silence, &format()?, &mixer])?;
     Ok(Branch { sink: elements::pad(&convert, "sink"), last })
+}
+
+/// A film that was trimmed without re-coding keeps the pictures back to a key frame, and tells players to skip them.
+fn warn_of_hidden_start(pad: &gst::Pad) {
+    const NOTICEABLE: gst::ClockTime = gst::ClockTime::from_mseconds(100);
+    pad.add_probe(gst::PadProbeType::BUFFER, |pad, info| {
+        let segment = pad.sticky_event::<gst::event::Segment>(0);
+        let start = segment.zip(info.buffer().and_then(|buffer| buffer.pts())).and_then(|(event, pts)| {
+            event.segment().downcast_ref::<gst::ClockTime>()?.to_running_time_full(pts)
+        });
+        if let Some(gst::Signed::Negative(hidden)) = start.filter(|start| start.abs() >= NOTICEABLE) {
+            console::warn(format_args!(
+                "the film is trimmed between key frames, so the output starts with {:.1} s of the picture that was cut, \
+                 in silence. The sound and the narration stay in step with the picture.",
+                hidden.seconds_f64()
+            ));
+        }
+        gst::PadProbeReturn::Remove
+    });
 }
 
 /// From the programme's video to what a transport stream carries.
