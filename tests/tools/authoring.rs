@@ -270,7 +270,7 @@ fn an_interrupted_run_leaves_no_file() {
 
 /// Writes a test stream and checks its mix. Returns each line of its schedule with the time of its tone.
 fn test_stream(options: &[&str], file: &Path) -> Vec<(String, f64)> {
-    let (schedule, _) = succeed(script("test-stream.sh").args(options).arg(file));
+    let (schedule, _) = succeed(script("test-stream.sh").env("G_DEBUG", "fatal-criticals").args(options).arg(file));
     let pcm = mixed(file);
     // The decoders of AAC and of E-AC-3 have different names for the surrounds of 5.1.
     let [left_surround, right_surround] = if pcm.positions.contains(&Position::RearLeft) {

@@ -117,3 +117,14 @@ fn a_missing_plugin_and_a_missing_decoder_are_named_with_their_cures() {
         assert_says(&said, &[verdict, "not installed where players look", "no decoder for AAC", "gstreamer1.0-libav"]);
     }
 }
+
+#[test]
+fn enable_lists_only_the_settings_that_hold() {
+    let user = User::new();
+    user.run("enable main-gain=-2");
+    std::fs::write(user.path(), user.file() + "main-gian=3\n").unwrap();
+    let output = user.command("enable").output().unwrap();
+    let [said, warned] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    assert!(said.contains("main-gain=-2") && !said.contains("main-gian"), "{said}");
+    assert_says(&warned, &["Ignored", "main-gian"]);
+}

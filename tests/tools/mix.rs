@@ -9,16 +9,16 @@ use crate::common::TempFile;
 use crate::common::audio::{Pcm, Position, assert_gain};
 use crate::common::ffmpeg::{Codec, MAIN_TONES, encode, ffmpeg, tone_expressions, tones};
 use crate::common::mixing::*;
-use crate::common::ts::{Mux, Stream};
+use crate::common::ts::{Mux, Stream, pid_of};
 use crate::players::tracks::video;
 
-fn probe(file: &Path, streams: &str, entry: &str) -> String {
+pub fn probe(file: &Path, streams: &str, entry: &str) -> String {
     let mut command = Command::new("ffprobe");
     command.args(["-v", "error", "-of", "default=nw=1:nk=1", "-select_streams", streams, "-show_entries"]);
     succeed(command.arg(format!("stream={entry}")).arg(file)).0.trim().into()
 }
 
-/// The sound of a stereo or 5.1 file.
+/// The sound of a file, in FFmpeg's order of channels. The positions are those of stereo, 5.1 and 7.1.
 pub fn decoded(file: &Path) -> Pcm {
     let mut command = Command::new("ffmpeg");
     let output = command.args(["-nostdin", "-v", "error", "-i"]).arg(file).args(["-f", "f32le", "-"]).output().unwrap();
@@ -28,7 +28,7 @@ pub fn decoded(file: &Path) -> Pcm {
     use Position::*;
     Pcm {
         rate: probe(file, "a", "sample_rate").parse().unwrap(),
-        positions: [FrontLeft, FrontRight, FrontCenter, Lfe1, RearLeft, RearRight][..count].into(),
+        positions: [FrontLeft, FrontRight, FrontCenter, Lfe1, RearLeft, RearRight, SideLeft, SideRight][..count].into(),
         channels: (0..count).map(|channel| samples.iter().skip(channel).step_by(count).copied().collect()).collect(),
     }
 }
@@ -41,7 +41,7 @@ fn mixed(input: &Mux, extension: &str, arguments: &[&str]) -> (TempFile, String)
     (output, String::from_utf8(result.stderr).unwrap())
 }
 
-fn pictures(file: &Path) -> Vec<u8> {
+pub fn pictures(file: &Path) -> Vec<u8> {
     let file = file.to_str().unwrap();
     ffmpeg(&["-v", "error", "-i", file, "-an", "-fps_mode", "passthrough", "-noautoscale", "-f", "rawvideo", "-"])
 }
@@ -62,6 +62,60 @@ fn every_format_has_each_tone_in_its_place() {
             }
         }
     }
+}
+
+#[test]
+fn flac_has_the_channels_of_6_1_and_7_1_in_their_places() {
+    let input = Mux::new([Stream::audio(MAIN_PID, &tones(Codec::Ac3, &MAIN_TONES, 1.0), &[]), video(1.0)]);
+    for (extension, channels, bits, layout) in [("flac", 7, 24, "6.1"), ("flac", 8, 16, "7.1"), ("mkv", 8, 24, "7.1")] {
+        let (output, _) = mixed(&input, extension, &[&format!("--channels={channels}"), &format!("--bits={bits}")]);
+        assert_eq!(probe(&output, "a", "channel_layout"), layout);
+        let pcm = decoded(&output);
+        // Both have the sides last, and what is behind before them.
+        for (place, hertz) in [0, 1, 2, 3, channels - 2, channels - 1].into_iter().zip(MAIN_TONES) {
+            for channel in 0..channels {
+                let what = format!("{hertz} Hz in channel {channel} of {layout}");
+                assert_gain(gain(&pcm, channel, hertz, (0.2, 0.8)), f64::from(channel == place), 0.5, &what);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_duration_cuts_the_picture_and_the_sound_without_a_word() {
+    let input = Mux::new([main_stream(3.0), description(3.0, FADE.0), video(3.0)]);
+    let (output, said) = mixed(&input, "mkv", &["--duration", "1"]);
+    assert_eq!((said.as_str(), decoded(&output).frames()), ("", 48_000));
+    assert_eq!(pictures(&output).len(), 25 * 64 * 48 * 3 / 2);
+}
+
+#[test]
+fn missing_packets_are_told_in_plain_words_once_for_each_pid() {
+    let mut kept = Vec::new();
+    let mut counts = std::collections::HashMap::<u16, usize>::new();
+    for packet in described(3.0).bytes().chunks(188) {
+        // The second packet of every fourth PES packet is lost.
+        let (pid, starts) = (pid_of(packet), packet[1] & 0x40 != 0);
+        let count = counts.entry(pid).or_default();
+        *count += usize::from(starts);
+        if pid == MAIN_PID && !starts && *count % 4 == 3 {
+            *count += 1;
+        } else {
+            kept.extend(packet);
+        }
+    }
+    let (input, output) = (TempFile::with("ts", &kept), TempFile::named("wav"));
+    let result = wait(broadcastaudio("mix").args([&*input, &*output]).spawn().unwrap());
+    let said = String::from_utf8(result.stderr).unwrap();
+    let plain = format!("packets are missing on PID 0x{MAIN_PID:04X}, or the recording is joined there");
+    assert!(result.status.success() && said.matches(&plain).count() == 1 && !said.contains("CONTINUITY"), "{said}");
+}
+
+#[test]
+fn audio_that_a_later_pmt_adds_is_not_there_yet() {
+    let later = [video(3.0).without(0.0, 9.0), main_stream(3.0).without(0.0, 2.0)];
+    let (_, said) = mixed(&Mux::new([video(3.0)]).programme(1, 1.9, later), "wav", &[]);
+    assert!(said.contains("has no audio stream yet."), "{said}");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 pub mod authoring;
 pub mod command;
 pub mod demo;
+pub mod films;
 pub mod listener;
 pub mod mix;
 mod play;

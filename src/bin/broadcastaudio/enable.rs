@@ -43,7 +43,8 @@ pub fn run(options: &Options, installed: Option<&plugin::Installed>) -> Result {
     contents.set_active(true);
     listener::write(&contents)?;
 
-    let settings: Vec<_> = contents.settings().iter().map(Setting::to_string).collect();
+    let usable = contents.settings().into_iter().filter(|setting| property::check(&keys, setting).is_ok());
+    let settings: Vec<_> = usable.map(|setting| setting.to_string()).collect();
     console::print(format_args!("Enabled, with {}.", console::printable(&settings.join(" "))))?;
     console::print(format_args!("It is saved in {}. Players follow it when they next start.", file::path().display()))?;
     let mut problems = status::Preferences::read()?.faults;

@@ -9,7 +9,7 @@ use gst::prelude::*;
 use gst_audio::AudioFormat;
 
 use crate::support::authoring::{Broadcast, Codec, Format, RATE, Stream, raw_caps};
-use crate::support::elements::{self, make};
+use crate::support::elements::{self, DISCARD, make};
 use crate::support::encoders::Effort;
 use crate::support::failure::{Context, Result, fail};
 use crate::support::{console, progress};
@@ -155,7 +155,7 @@ pub fn run(options: &Options) -> Result {
     }
     let absences = schedule.clone();
     description.add_probe(gst::PadProbeType::BUFFER, move |_, info| match absences.step_of(info) {
-        Some(Step { sends: Sends::Nothing, .. }) => gst::PadProbeReturn::Drop,
+        Some(Step { sends: Sends::Nothing, .. }) => DISCARD,
         _ => gst::PadProbeReturn::Ok,
     });
 

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use gst::prelude::*;
 
-use crate::support::elements::{self, make};
+use super::picture_times;
+use crate::support::elements::{self, DISCARD, make};
 use crate::support::failure::{Result, fail};
 use crate::support::{console, video};
 
@@ -114,6 +115,7 @@ impl Matroska {
         elements::chain(&pipeline, &row)?;
 
         let sink = elements::pad(&queue, "sink");
+        picture_times::fill(&elements::pad(&parser, "src"), codec);
         keep_first_caps(&elements::pad(&queue, "src"));
         if let Some(limit) = limit {
             cut(&sink, limit);
@@ -122,7 +124,7 @@ impl Matroska {
         let weak = Arc::downgrade(self);
         sink.add_probe(gst::PadProbeType::BUFFER, move |sink, _| {
             let (Some(this), Some(queue)) = (weak.upgrade(), sink.parent_element()) else {
-                return gst::PadProbeReturn::Drop;
+                return DISCARD;
             };
             let link = || Ok(queue.link_pads(None, &this.muxer, Some("video_%u"))?);
             match this.release_sound(Picture::Copied(queue.clone()), link) {
@@ -130,7 +132,7 @@ impl Matroska {
                 Ok(false) => {}
                 Err(failure) => elements::report(&queue, Err(failure)),
             }
-            gst::PadProbeReturn::Drop
+            DISCARD
         });
         elements::start(&row)?;
         pad.link(&elements::pad(&parser, "sink"))?;
@@ -155,8 +157,7 @@ fn keep_first_caps(pad: &gst::Pad) {
     pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |pad, info| {
         let is_caps = info.event().is_some_and(|event| event.type_() == gst::EventType::Caps);
         if is_caps && pad.peer().is_some_and(|muxer| muxer.has_current_caps()) {
-            // With Drop, GStreamer 1.22 frees the event a second time.
-            return gst::PadProbeReturn::Handled;
+            return DISCARD;
         }
         gst::PadProbeReturn::Ok
     });
@@ -171,7 +172,7 @@ fn cut(pad: &gst::Pad, limit: Duration) {
             event.segment().downcast_ref::<gst::ClockTime>()?.to_running_time(time).map(Duration::from)
         });
         match time {
-            Some(time) if time >= *first.get_or_init(|| time) + limit => gst::PadProbeReturn::Drop,
+            Some(time) if time >= *first.get_or_init(|| time) + limit => DISCARD,
             _ => gst::PadProbeReturn::Ok,
         }
     });

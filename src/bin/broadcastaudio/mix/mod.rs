@@ -1,6 +1,7 @@
 //! `broadcastaudio mix`.
 
 mod matroska;
+mod picture_times;
 mod wav;
 
 use std::path::{Path, PathBuf};
@@ -11,7 +12,7 @@ use std::time::Duration;
 use gst::prelude::*;
 use gst_audio::{AudioFormat, AudioInfo};
 
-use crate::support::elements::{self, make};
+use crate::support::elements::{self, DISCARD, make};
 use crate::support::encoders::{self, Effort};
 use crate::support::fades::Fades;
 use crate::support::failure::{Context, Result, fail};
@@ -82,7 +83,7 @@ impl Container {
     fn encoder(self) -> Result<gst::Element> {
         match self {
             Self::Wav => make("wavenc"),
-            Self::Flac | Self::Matroska => make("flacenc"),
+            Self::Flac | Self::Matroska => encoders::flac(),
             Self::M4a => encoders::aac(Effort::Best),
         }
     }
@@ -244,7 +245,7 @@ fn count_and_cut(pad: &gst::Pad, limit: Option<Duration>) -> Arc<Written> {
         if count == room {
             shared.is_full.store(true, Ordering::Relaxed);
             if count == 0 {
-                return gst::PadProbeReturn::Drop;
+                return DISCARD;
             }
             let buffer = buffer.make_mut();
             buffer.set_size(count as usize * frame_size);

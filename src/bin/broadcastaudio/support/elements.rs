@@ -4,6 +4,10 @@ use gst::prelude::*;
 
 use super::failure::{Context, Result, fail};
 
+/// What a probe returns to drop a buffer or an event. With `Drop` the bindings free it, and GStreamer 1.22 then prints a
+/// critical warning because it is gone.
+pub const DISCARD: gst::PadProbeReturn = gst::PadProbeReturn::Handled;
+
 /// What to install for an element: GStreamer's module, then Debian's package.
 pub fn package(element: &str) -> &'static str {
     match element {

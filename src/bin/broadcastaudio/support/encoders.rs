@@ -48,6 +48,39 @@ pub fn aac_layouts() -> gst::Caps {
     caps
 }
 
+/// A FLAC encoder that writes its channels in the order of RFC 9639 9.1.3.
+pub fn flac() -> Result<gst::Element> {
+    let encoder = make("flacenc")?;
+    let sink = super::elements::pad(&encoder, "sink");
+    // The flacenc of GStreamer 1.22 writes the rear pair of 6.1 and 7.1 before the centre and the LFE. That of 1.28
+    // does not. The same table gives each its caps, so the old one is known by the rear pair in its 6.1.
+    let old_6_1 = gst::Caps::builder("audio/x-raw").field("channels", 7).field("channel-mask", gst::Bitmask(0x13F));
+    if sink.query_caps(None).can_intersect(&old_6_1.build()) {
+        gst::info!(CAT, obj = encoder, "This flacenc misplaces the channels of 6.1 and 7.1, so they are moved first");
+        sink.add_probe(gst::PadProbeType::BUFFER, |pad, info| {
+            let format = pad.current_caps().and_then(|caps| gst_audio::AudioInfo::from_caps(&caps).ok());
+            if let (Some(format), Some(buffer)) = (format.filter(|it| it.channels() > 6), info.buffer_mut()) {
+                reorder_for_old_flacenc(buffer.make_mut(), &format);
+            }
+            gst::PadProbeReturn::Ok
+        });
+    }
+    Ok(encoder)
+}
+
+fn reorder_for_old_flacenc(buffer: &mut gst::BufferRef, format: &gst_audio::AudioInfo) {
+    let Ok(mut bytes) = buffer.map_writable() else { return };
+    let sample = format.bps() as usize;
+    for frame in bytes.chunks_exact_mut(format.bpf() as usize) {
+        if format.channels() == 7 {
+            // FLAC has the rear centre before the surrounds.
+            frame[4 * sample..].rotate_right(sample);
+        }
+        // The encoder swaps these two pairs back.
+        frame[2 * sample..6 * sample].rotate_left(2 * sample);
+    }
+}
+
 pub fn layer2() -> Result<gst::Element> {
     let encoder = make("avenc_mp2")?;
     set_bitrate_by_channels(&encoder, |channels| 128_000 * channels);

@@ -191,7 +191,7 @@ impl Run {
             gst::MessageView::Warning(warning) => {
                 gst::info!(CAT, "{warning:?}");
                 if self.cut.is_none_or(|cut| message.seqnum() < cut) {
-                    self.warn(warning.error().to_string());
+                    self.warn(in_plain_words(warning));
                 }
             }
             gst::MessageView::Latency(_) => {
@@ -243,6 +243,15 @@ impl Run {
             }
             _ => Failure::Reason(reason),
         }
+    }
+}
+
+/// That of `tsdemux` about a continuity_counter has the counter's values in it, and so differs each time.
+fn in_plain_words(warning: &gst::message::Warning) -> String {
+    let details = warning.details().filter(|details| details.get("warning-type") == Ok("continuity-mismatch"));
+    match details.and_then(|details| details.get::<u32>("pid").ok()) {
+        Some(pid) => format!("packets are missing on PID 0x{pid:04X}, or the recording is joined there"),
+        None => warning.error().to_string(),
     }
 }
 

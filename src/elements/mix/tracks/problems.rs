@@ -24,7 +24,8 @@ pub fn of_choice(plan: &Plan) -> Vec<Problem> {
         return vec![Problem::PassedOver(codec, caps)];
     }
     if plan.chosen().is_none() {
-        return vec![Problem::Warning(why_no_audio(plan))];
+        // A later PMT may add one.
+        return vec![Problem::Warning(explain(plan, "has no audio stream yet"))];
     }
     Vec::new()
 }
@@ -62,11 +63,15 @@ fn list(services: &[Service], name: impl Fn(&Service) -> Option<String>) -> Stri
 
 /// The cause, if a stream ends without a sample having come out.
 pub fn why_no_audio(plan: &Plan) -> String {
+    explain(plan, "has no audio stream")
+}
+
+fn explain(plan: &Plan, without_audio: &str) -> String {
     let pmt = &plan.programme.pmt;
     let number = pmt.program_number;
     let chosen: Option<Pid> = plan.chosen().and_then(|chosen| chosen.main.carrier.pid());
     let cause = match plan.chosen().zip(chosen) {
-        None if plan.services.is_empty() => format!("Programme {number} has no audio stream."),
+        None if plan.services.is_empty() => format!("Programme {number} {without_audio}."),
         None => format!(
             "Programme {number} has only partial audio, and no main service to mix it with. Set main-pid to hear it."
         ),
