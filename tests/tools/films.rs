@@ -102,6 +102,14 @@ fn matroska_has_every_picture_at_its_time_though_the_broadcast_times_only_some()
 }
 
 #[test]
+fn h264_whose_times_have_to_be_guessed_is_copied_whole_with_a_warning() {
+    let source = film("avi", 1, "-c:v libx264 -bf 2 -c:a pcm_s16le");
+    let (broadcast, _) = written("author", &[&source, &narration(0.5, &[])], "ts", &[]);
+    let (copy, said) = written("mix", &[&broadcast], "mkv", &[]);
+    assert_eq!((times(&copy, "v").len(), said.matches("B-frames may play unevenly").count()), (25, 1), "{said}");
+}
+
+#[test]
 fn a_trimmed_mp4_keeps_all_its_sound_in_step_and_tells_of_the_picture_that_comes_back() {
     // The second key frame lies beyond the trimmed film's length.
     let whole = film("mp4", 3, "-c:v libx264 -g 55 -sc_threshold 0");

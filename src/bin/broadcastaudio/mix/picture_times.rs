@@ -80,15 +80,12 @@ struct Times {
     held: Vec<(Kind, gst::Buffer)>,
     /// When the last picture that was released leaves the screen.
     end: Option<gst::ClockTime>,
-    has_guessed: bool,
-    /// A picture has had a PTS later than its DTS.
-    is_reordered: bool,
     has_warned: bool,
 }
 
 impl Times {
     fn new(codec: Codec) -> Self {
-        Self { codec, held: Vec::new(), end: None, has_guessed: false, is_reordered: false, has_warned: false }
+        Self { codec, held: Vec::new(), end: None, has_warned: false }
     }
 
     /// Returns the pictures whose times are now known.
@@ -97,7 +94,6 @@ impl Times {
         let is_second_field = kind == Kind::ReferenceField && matches!(self.held[..], [(Kind::ReferenceField, _)]);
         let belongs = (kind == Kind::Bidirectional || is_second_field) && self.held.len() < MOST_HELD;
         let ready = if belongs { Vec::new() } else { self.release() };
-        self.is_reordered |= picture.pts().zip(picture.dts()).is_some_and(|(pts, dts)| pts > dts);
         self.held.push((kind, picture));
         ready
     }
@@ -121,13 +117,12 @@ impl Times {
             if own.is_none() {
                 gst::debug!(CAT, "A picture gets the PTS {}", pts.display());
                 picture.make_mut().set_pts(pts);
-                self.has_guessed = true;
             }
             self.end = pts.map(|pts| pts + duration(picture));
         }
-        let is_unsure = self.has_guessed && self.is_reordered && matches!(self.codec, Codec::H264 | Codec::H265);
+        let is_unsure = untimed > 0 && matches!(self.codec, Codec::H264 | Codec::H265);
         if is_unsure && !std::mem::replace(&mut self.has_warned, true) {
-            console::warn("some pictures have no time of their own. All are copied, but they may play unevenly.");
+            console::warn("some pictures have no time of their own. All are copied, but B-frames may play unevenly.");
         }
         held.into_iter().map(|(_, picture)| picture).collect()
     }
