@@ -80,12 +80,14 @@ struct Times {
     held: Vec<(Kind, gst::Buffer)>,
     /// When the last picture that was released leaves the screen.
     end: Option<gst::ClockTime>,
+    /// That picture had no PTS.
+    was_untimed: bool,
     has_warned: bool,
 }
 
 impl Times {
     fn new(codec: Codec) -> Self {
-        Self { codec, held: Vec::new(), end: None, has_warned: false }
+        Self { codec, held: Vec::new(), end: None, was_untimed: false, has_warned: false }
     }
 
     /// Returns the pictures whose times are now known.
@@ -120,7 +122,9 @@ impl Times {
             }
             self.end = pts.map(|pts| pts + duration(picture));
         }
-        let is_unsure = untimed > 0 && matches!(self.codec, Codec::H264 | Codec::H265);
+        // One alone is a second field as a rule, and that does follow the first.
+        let is_second_in_a_row = std::mem::replace(&mut self.was_untimed, untimed > 0) && untimed > 0;
+        let is_unsure = is_second_in_a_row && matches!(self.codec, Codec::H264 | Codec::H265);
         if is_unsure && !std::mem::replace(&mut self.has_warned, true) {
             console::warn("some pictures have no time of their own. All are copied, but B-frames may play unevenly.");
         }
