@@ -84,6 +84,10 @@ pub fn run(options: &Options) -> Result {
         SOUND_QUEUE
     };
     if !options.no_picture {
+        // Without a display autovideosink would try it, and DirectFB then crashes. It can still be asked for by name.
+        if let Some(directfb) = gst::ElementFactory::find("dfbvideosink") {
+            directfb.set_rank(gst::Rank::NONE);
+        }
         sound.insert(0, elements::queue(queue)?);
         let (pipeline, sink) = (run.pipeline.downgrade(), sink(&options.video_sink)?);
         video::on_first_picture(&mixer, move |pad| {
