@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 
 use super::authoring::succeed;
 use super::mix::decoded;
+use crate::common::ffmpeg::{Codec, MAIN_TONES, tones, video};
 use crate::common::mixing::*;
 use crate::common::run::PATIENCE;
-use crate::common::ts::Mux;
+use crate::common::ts::{Mux, Stream};
 use crate::common::{TempFile, init, with_plugin};
 
 /// A fade byte, and the gain that it stands for.
@@ -220,13 +221,25 @@ fn free_port() -> u16 {
 }
 
 /// Sends a broadcast at its own pace, from when the command listens until it ends or `done` says so.
-fn transmit(scheme: &str, port: u16, child: &mut Child, mut done: impl FnMut() -> bool) {
-    let packets = described(12.0).packets();
+fn transmit(scheme: &str, port: u16, child: &mut Child, done: impl FnMut() -> bool) {
+    transmit_after(Duration::ZERO, &described(12.0), scheme, port, child, done);
+}
+
+fn transmit_after(
+    silence: Duration,
+    broadcast: &Mux,
+    scheme: &str,
+    port: u16,
+    child: &mut Child,
+    mut done: impl FnMut() -> bool,
+) {
+    let packets = broadcast.packets();
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     let listens = || std::fs::read_to_string("/proc/net/udp").unwrap().contains(&format!("0100007F:{port:04X} "));
     while !listens() && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(10));
     }
+    std::thread::sleep(silence);
     let began = Instant::now();
     for (number, group) in (0u16..).zip(packets.chunks(7)) {
         let time = group[0].0 - packets[0].0;
@@ -259,6 +272,21 @@ fn a_live_input_is_recorded_for_a_duration() {
         assert_eq!(pcm.frames(), 72_000);
         assert!(pcm.channels[0].iter().any(|sample| sample.abs() > 0.05));
     }
+}
+
+/// The picture comes first, and by then the receiver has waited longer than it would for a late main.
+#[test]
+fn a_broadcast_that_starts_after_the_receiver_keeps_its_channels() {
+    let main = Stream::audio(MAIN_PID, &tones(Codec::Adts, &MAIN_TONES, 4.0), &[]);
+    let broadcast = Mux::new([Stream { lead: 0.5, ..video(4.0) }, main]);
+    let (port, wav) = (free_port(), TempFile::named("wav"));
+    let mut command = broadcastaudio("mix");
+    command.args(["--duration", "0.5", "--timeout", "60", &format!("udp://@127.0.0.1:{port}")]).arg(&*wav);
+    let mut child = command.spawn().unwrap();
+    transmit_after(Duration::from_secs(2), &broadcast, "udp", port, &mut child, || false);
+    let output = wait(child);
+    assert!(output.status.success(), "{output:?}");
+    assert_eq!(decoded(&wav).channels.len(), 6);
 }
 
 #[test]

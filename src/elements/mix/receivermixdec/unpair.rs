@@ -12,6 +12,7 @@ use super::branch::{Branch, Place};
 use super::imp::CAT;
 use crate::elements::mix::receivermix::ReceiverMix;
 use crate::engine;
+use crate::meta::events::heartbeat;
 use crate::meta::pair::{self, Change, Narration, PairFormat, Role};
 use crate::meta::tags;
 use crate::support::demuxing::sticky_events;
@@ -59,6 +60,8 @@ struct State {
     slots: [Slot; 2],
     segment: gst::FormattedSegment<ClockTime>,
     last_pts: Option<ClockTime>,
+    /// The time of the first of our own gaps in this segment.
+    first_heartbeat: Option<ClockTime>,
 }
 
 pub struct UnpairImp {
@@ -194,14 +197,17 @@ impl UnpairImp {
         state.format = format;
     }
 
-    fn gap(&self, state: &State, gap: &gst::event::Gap, event: &gst::Event) {
+    fn gap(&self, state: &mut State, gap: &gst::event::Gap, event: &gst::Event) {
         let (start, duration) = gap.get();
         let end = start.saturating_add(duration.unwrap_or_default());
         self.associated_idle_until(state, Some(end));
+        // A live segment starts when the receiver does, which may be long before the broadcast.
+        let first =
+            if heartbeat::is(event) { Some(*state.first_heartbeat.get_or_insert(end)) } else { state.segment.start() };
         let may_yet_start = state.format.main.is_some()
             && state.last_pts.is_none()
             && start == end
-            && state.segment.start().is_some_and(|first| end <= first.saturating_add(LATE_START));
+            && first.is_some_and(|first| end <= first.saturating_add(LATE_START));
         if !may_yet_start {
             self.send(state, Role::Main, event);
         }
@@ -231,6 +237,7 @@ impl UnpairImp {
                 if let View::Segment(segment) = view {
                     let Some(segment) = segment.segment().downcast_ref() else { return false };
                     state.segment = segment.clone();
+                    state.first_heartbeat = None;
                 }
                 for role in Role::BOTH.into_iter().filter(|&role| concerns(role, &event)) {
                     self.send(state, role, &event);
