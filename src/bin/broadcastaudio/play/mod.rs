@@ -96,7 +96,11 @@ pub fn run(options: &Options) -> Result {
             }
         });
     }
-    elements::chain(&run.pipeline, &sound)?;
+    if elements::chain(&run.pipeline, &sound).is_err() {
+        fail!(
+            "the sink takes no decoded sound.\nAC-3 goes only to --audio-sink, and only beside a second device or sink."
+        );
+    }
     let audio = elements::pad(&mixer, "audio");
     audio.link(&elements::pad(&sound[0], "sink"))?;
     let (heard, first_sound) = std::sync::mpsc::sync_channel(1);
