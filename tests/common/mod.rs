@@ -21,7 +21,14 @@ use std::sync::{Mutex, Once};
 pub fn init() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        glib::log_set_always_fatal(glib::LogLevels::LEVEL_CRITICAL);
+        glib::log_set_default_handler(|domain, level, text| {
+            glib::log_default_handler(domain, level, Some(text));
+            // The gst-launch syntax makes a capsfilter for each pad that it tries "demuxer. ! CAPS" on. Dropping it
+            // races with the pipeline's change of state, behind tsdemux too.
+            if level == glib::LogLevel::Critical && !text.contains("Trying to dispose element capsfilter") {
+                std::process::abort();
+            }
+        });
         gst::init().unwrap();
         gstbroadcastaudio::plugin_register_static().unwrap();
     });
