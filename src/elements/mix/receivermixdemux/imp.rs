@@ -34,7 +34,7 @@ impl ReceiverMixDemux {
         let is_adaptive = demuxing::is_in_adaptive_demuxer(&*bin);
         if !bin.parent().is_some_and(autoplugs) {
             Mode::HandLinked
-        } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 0, 0) {
+        } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 9, 0) {
             Mode::Player
         } else if self.demuxer.demux.preferences().associated.is_some() && !is_adaptive {
             Mode::OldParsebinListening

@@ -33,8 +33,9 @@ pub enum Mode {
     /// Under a decoding bin. All pads are replaced when `tsdemux` replaces its own, and to put
     /// another track first.
     Player,
-    /// Under `parsebin` before 1.26, which cannot take a new set of pads unless all streams are new.
-    /// There `tsdemux` updates a programme in place, and never adds the pad of a new stream.
+    /// Under `parsebin` before 1.26.9. `decodebin3` then aborts if a new stream id reaches it ahead of its collection,
+    /// so pads are replaced only when `tsdemux` replaces its own. Before 1.26 that updates a programme in place, and
+    /// never adds the pad of a new stream.
     OldParsebin,
     /// The same for a listener who wants an associated service, which may yet come. `tsdemux`
     /// replaces its pads, ours stay, and the first track follows the choice as in [`Self::Bin`].
