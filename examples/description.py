@@ -21,6 +21,11 @@ mix = pipeline.get_by_name("mix")
 Gst.util_set_object_arg(mix, "associated-service", "none")
 
 
+def say(line: str) -> None:
+    """Prints a line in one piece, since the streaming thread prints too."""
+    sys.stdout.write(line + "\n")
+
+
 def switch_on(pad: Gst.Pad, info: Gst.PadProbeInfo) -> Gst.PadProbeReturn:
     segment = pad.get_sticky_event(Gst.EventType.SEGMENT, 0).parse_segment()
     if segment.to_running_time(Gst.Format.TIME, info.get_buffer().pts) < Gst.SECOND:
@@ -38,7 +43,7 @@ def print_fade(_pad: Gst.Pad, info: Gst.PadProbeInfo) -> Gst.PadProbeReturn:
     meta = info.get_buffer().get_custom_meta("GstASControlMeta")
     fade = meta and meta.get_structure().get_value("fade")
     if fade not in (None, last_fade):
-        print(f"fade byte {fade}")
+        say(f"fade byte {fade}")
         last_fade = fade
     return Gst.PadProbeReturn.OK
 
@@ -57,8 +62,8 @@ while True:
         fields = message.get_structure()
         services = fields.get_array("services")[1]
         for service in map(services.get_nth, range(services.n_values)):
-            print(f"PID {service.get_value('pid')}: {service.get_string('type')}")
-        print(f"playing {fields.get_string('title')}")
+            say(f"PID {service.get_value('pid')}: {service.get_string('type')}")
+        say(f"playing {fields.get_string('title')}")
 pipeline.set_state(Gst.State.NULL)
 if message.type == Gst.MessageType.ERROR:
     sys.exit(message.parse_error()[0].message)
