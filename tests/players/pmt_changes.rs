@@ -40,12 +40,12 @@ fn moved(stream: Stream) -> Stream {
 
 #[test]
 fn the_picture_moves_to_another_pid() {
-    plays_on(&Setup::file(&change_to(&[moved(picture()), main(), narration()]).file()), Sound::MAIN);
+    plays_on(&Setup::file(&change_to(&[moved(picture()), main(), narration()]).file()).moving(), Sound::MAIN);
 }
 
 #[test]
 fn the_audio_moves_to_other_pids() {
-    plays_on(&Setup::file(&change_to(&[picture(), moved(main()), moved(narration())]).file()), Sound::MAIN);
+    plays_on(&Setup::file(&change_to(&[picture(), moved(main()), moved(narration())]).file()).moving(), Sound::MAIN);
 }
 
 #[test]

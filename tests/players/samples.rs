@@ -31,12 +31,12 @@ fn premixed_is_titled_and_switched() {
 
 #[test]
 fn video_moves_plays_on() {
-    plays_on(&Setup::file(&sample!("players/video-moves.ts")), Sound::MAIN);
+    plays_on(&Setup::file(&sample!("players/video-moves.ts")).moving(), Sound::MAIN);
 }
 
 #[test]
 fn audio_moves_plays_on() {
-    plays_on(&Setup::file(&sample!("players/audio-moves.ts")), Sound::MAIN);
+    plays_on(&Setup::file(&sample!("players/audio-moves.ts")).moving(), Sound::MAIN);
 }
 
 #[test]

@@ -100,6 +100,16 @@ impl Setup {
         Self { source_caps: Some("application/x-rtp,media=video,clock-rate=90000,encoding-name=MP2T"), ..Self::udp() }
     }
 
+    /// For a stream that moves to another PID, and a listener who has not asked for description.
+    pub fn moving(self) -> Self {
+        crate::common::init();
+        let aborts = ((1, 26, 0, 0)..(1, 26, 9, 0)).contains(&gst::version());
+        if aborts {
+            crate::common::skip("this playbin3 now and then aborts when a stream moves, with tsdemux too");
+        }
+        Self { playbin_only: aborts, ..self }
+    }
+
     /// For a listener who has asked for description.
     pub fn described(self) -> Self {
         Self { variable: Some("associated-service=visually-impaired"), ..self }
