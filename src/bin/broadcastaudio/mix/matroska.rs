@@ -30,6 +30,7 @@ pub struct Matroska {
     /// The queue that takes the coded sound. It has to be linked to `muxer`.
     pub sound: gst::Element,
     pub muxer: gst::Element,
+    mixer: gst::Element,
     picture: Mutex<Picture>,
 }
 
@@ -40,7 +41,7 @@ impl Matroska {
         let hold = gst::PadProbeType::BLOCK_DOWNSTREAM;
         let hold = elements::pad(&sound, "src").add_probe(hold, |_, _| gst::PadProbeReturn::Ok);
         let picture = Mutex::new(Picture::Awaited(hold.expect("a blocking probe stays")));
-        let this = Arc::new(Self { sound, muxer, picture });
+        let this = Arc::new(Self { sound, muxer, mixer: mixer.clone(), picture });
 
         let weak = Arc::downgrade(&this);
         video::on_first_picture(mixer, move |pad| {
@@ -48,21 +49,14 @@ impl Matroska {
                 elements::report(&this.muxer, this.parse(pad, limit));
             }
         });
-        let weak = Arc::downgrade(&this);
-        elements::pad(&this.sound, "sink").add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
-            if let (Some(this), Some(gst::EventType::Eos)) = (weak.upgrade(), info.event().map(|event| event.type_())) {
-                this.stop_awaiting();
-            }
-            gst::PadProbeReturn::Ok
-        });
         Ok(this)
     }
 
-    /// To be called now and then. Ends a wait for one stream that has filled the other's queue.
+    /// To be called now and then. Ends a wait for one stream that has ended, or has filled the other's queue.
     pub fn watch(&self) -> Result {
         let level = |queue: &gst::Element| queue.property::<u32>("current-level-bytes");
         let sound = level(&self.sound);
-        if sound >= SOUND_BYTES {
+        if sound >= SOUND_BYTES || self.input_has_ended() {
             self.stop_awaiting();
         }
         let mut picture = self.picture.lock().unwrap();
@@ -76,6 +70,13 @@ impl Matroska {
             *picture = Picture::Over;
         }
         Ok(())
+    }
+
+    /// The picture has a thread of its own, so the sound of a short file can end before that has begun.
+    fn input_has_ended(&self) -> bool {
+        let pictures = self.mixer.src_pads().into_iter().filter(|pad| pad.name().starts_with("video_"));
+        let mut pads = pictures.chain([elements::pad(&self.sound, "sink")]);
+        pads.all(|pad| pad.sticky_event::<gst::event::Eos>(0).is_some())
     }
 
     fn stop_awaiting(&self) {
