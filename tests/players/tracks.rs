@@ -48,6 +48,15 @@ impl Player {
             [(); 2].map(|()| Run { pipeline: playbin.clone().downcast().unwrap(), output: Default::default() });
         run.record(&audio);
         pictures.record(&video);
+        // This playbin3 fails to preroll in about one start of 350, with tsdemux too. It gets a second start.
+        if factory == "playbin3" && gst::version() < (1, 24, 0, 0) {
+            playbin.set_state(gst::State::Paused).unwrap();
+            if playbin.state(PATIENCE / 3).0 == Ok(gst::StateChangeSuccess::Async) {
+                playbin.set_state(gst::State::Null).unwrap();
+                *run.output.lock().unwrap() = Default::default();
+                *pictures.output.lock().unwrap() = Default::default();
+            }
+        }
         run.preroll();
         Self { run, playbin, pictures }
     }
