@@ -43,6 +43,16 @@ fn the_picture_moves_to_another_pid() {
     plays_on(&Setup::file(&change_to(&[moved(picture()), main(), narration()]).file()).moving(), Sound::MAIN);
 }
 
+/// `playbin3` 1.22 loses the picture there. If it is no longer listed, its sink goes too early and the end never comes.
+#[test]
+fn a_picture_that_has_moved_is_still_listed() {
+    beside_stock(&Setup::file(&change_to(&[moved(picture()), main(), narration()]).file()).moving(), |player| {
+        player.play_to_end()?;
+        ensure!(player.number("video-tracks")? >= 1.0, "no picture is listed");
+        Ok(())
+    });
+}
+
 #[test]
 fn the_audio_moves_to_other_pids() {
     plays_on(&Setup::file(&change_to(&[picture(), moved(main()), moved(narration())]).file()).moving(), Sound::MAIN);

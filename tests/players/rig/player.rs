@@ -153,7 +153,7 @@ impl Player {
         self.order(json!(["set", name, value]))
     }
 
-    /// A number that the player knows: `port`, `duration`, `position`, `latency` or `mixed-frames`.
+    /// A number that the player knows: `port`, `duration`, `position`, `latency`, `video-tracks` or `mixed-frames`.
     pub fn number(&mut self, name: &str) -> Outcome<f64> {
         let answer = self.ask(json!([name]))?;
         answer.as_f64().ok_or_else(|| Fault::wrong(format!("the {name} is not known")))

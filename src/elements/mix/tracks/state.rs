@@ -132,6 +132,7 @@ impl State {
         update.in_place = !replace && self.outputs.iter().any(|output| output.stream.is_some());
 
         let mut old = std::mem::take(&mut self.outputs);
+        let old_types = old.iter().filter_map(|output| Some(output.stream.as_ref()?.stream_type())).collect();
         let mut slots: Vec<_> = offers.into_iter().map(|offer| (offer, None)).collect();
         if !replace {
             self.match_outputs(&mut slots, &mut old, &order);
@@ -140,7 +141,7 @@ impl State {
 
         let changed = !update.added.is_empty() || !update.removed.is_empty();
         if self.mode != Mode::Bin && (changed || demuxer != Demuxer::Steady) {
-            update.collection = self.own_collection();
+            update.collection = self.own_collection(old_types);
         }
         update.no_more_pads = match self.mode {
             Mode::Bin | Mode::HandLinked => demuxer == Demuxer::AddingPads || !update.added.is_empty(),

@@ -63,10 +63,19 @@ impl State {
         id
     }
 
-    /// The demuxer's own collection if it says the same.
-    pub(super) fn own_collection(&self) -> Option<gst::StreamCollection> {
+    /// The demuxer's own collection if it says the same. `before` are the types of the streams until now.
+    pub(super) fn own_collection(&self, before: gst::StreamType) -> Option<gst::StreamCollection> {
         let demuxed = self.collection.as_ref()?;
-        let streams: Vec<_> = self.outputs.iter().filter_map(|output| output.stream.clone()).collect();
+        let mut streams: Vec<_> = self.outputs.iter().filter_map(|output| output.stream.clone()).collect();
+        // Before 1.26 `tsdemux` lists a stream that has moved, but gives it no pad. Without one of its type,
+        // `playbin3` would remove the sink while the old stream is still queued, and never come to an end.
+        for stream in demuxed.iter().filter(|_| self.mode.is_player()) {
+            let kind = stream.stream_type();
+            if before.contains(kind) && streams.iter().all(|other| other.stream_type() != kind) {
+                gst::debug!(CAT, "Listing {:?}, which has no pad", stream.stream_id());
+                streams.push(stream);
+            }
+        }
         if demuxed.iter().eq(streams.iter().cloned()) {
             return Some(demuxed.clone());
         }

@@ -205,6 +205,8 @@ impl App {
                 let mut query = gst::query::Latency::new();
                 seconds(self.playbin.query(&mut query).then(|| query.result().1)).into()
             }
+            "video-tracks" if self.playbin.has_property("n-video") => self.playbin.property::<i32>("n-video").into(),
+            "video-tracks" => self.streams(gst::StreamType::VIDEO).len().into(),
             "mixed-frames" => self.mixed_frames().into(),
             other => panic!("unknown order {other}"),
         }
