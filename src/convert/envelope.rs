@@ -29,7 +29,7 @@ pub enum Choice {
 }
 
 /// Gives a slot of each block exponents that cover its coefficients.
-pub fn choose_exponents(blocks: &mut [Block], coefficients: &[Coefficients], slot: usize, choice: Choice) {
+pub fn choose_exponents(blocks: &mut [Box<Block>], coefficients: &[Coefficients], slot: usize, choice: Choice) {
     let bins: [_; BLOCKS] = std::array::from_fn(|block| coefficients[block].bins[slot].clone());
     if bins.iter().all(Range::is_empty) {
         return;

@@ -114,7 +114,8 @@ impl FrameSet {
             },
             Err(reason) => reason,
         };
-        Ok((requantise(&self.header, sources, size, reason, self.seed())?, Method::Requantised(reason)))
+        let seed = self.seed();
+        Ok((requantise(&self.header, self.blocks, size, reason, seed)?, Method::Requantised(reason)))
     }
 
     /// For the noise. It owes nothing to other frames, so their loss changes nothing here. The time is

@@ -17,7 +17,7 @@ struct Run {
 
 /// Gives all channels of all blocks the highest offset, or nearly, whose mantissas take at most `room`
 /// bits, and the baps that follow from it. The search begins at `guess`.
-pub fn allocate(blocks: &mut [Block], fscod: usize, room: usize, guess: SnrOffset) {
+pub fn allocate(blocks: &mut [Box<Block>], fscod: usize, room: usize, guess: SnrOffset) {
     let mut runs = runs(blocks, fscod);
     let mantissas: usize = blocks.iter().flat_map(|block| &block.channels).map(|channel| channel.bins().len()).sum();
     let mut slope = mantissas.div_ceil(STEPS_PER_BIT).max(1);
@@ -58,9 +58,10 @@ pub fn allocate(blocks: &mut [Block], fscod: usize, room: usize, guess: SnrOffse
     }
 }
 
-fn runs(blocks: &[Block], fscod: usize) -> Vec<Run> {
+fn runs(blocks: &[Box<Block>], fscod: usize) -> Vec<Run> {
     let mut runs = Vec::with_capacity(SLOTS * BLOCKS);
-    for slot in 0..SLOTS {
+    let is_used = |&slot: &usize| blocks.iter().any(|block| !block.channels[slot].bins().is_empty());
+    for slot in (0..SLOTS).filter(is_used) {
         let mut start = 0;
         for run in blocks.chunk_by(|one, other| Mask::is_shared(one, other, slot)) {
             if !run[0].channels[slot].bins().is_empty() {
@@ -74,7 +75,7 @@ fn runs(blocks: &[Block], fscod: usize) -> Vec<Run> {
 }
 
 /// Sets the baps of the runs, and returns the bits of their mantissas.
-fn try_offset(runs: &mut [Run], blocks: &[Block], offset: SnrOffset) -> usize {
+fn try_offset(runs: &mut [Run], blocks: &[Box<Block>], offset: SnrOffset) -> usize {
     let mut counts = [MantissaCount::default(); BLOCKS];
     for run in runs {
         let channel = &blocks[run.blocks.start].channels[run.slot];

@@ -25,7 +25,7 @@ fn seeded() -> ProptestConfig {
 #[derive(Debug)]
 struct Written {
     frame: Vec<u8>,
-    blocks: Vec<Block>,
+    blocks: Vec<Box<Block>>,
     spectra: Vec<Spectra>,
 }
 
@@ -37,13 +37,13 @@ fn write(seed: u16, (acmod, lfeon): (u8, bool), size: FrameSize) -> Option<Writt
     let mut bsi = Bsi { bsid: 16, acmod, lfeon, ..Bsi::default() };
     bsi.metadata.compr = Some(seed as u8);
 
-    let mut blocks: Vec<Block> = Vec::new();
+    let mut blocks: Vec<Box<Block>> = Vec::new();
     for _ in 0..BLOCKS {
         if let Some(last) = blocks.last().filter(|_| below(2) == 0) {
             blocks.push(last.clone());
             continue;
         }
-        let mut block = Block::default();
+        let mut block = Box::<Block>::default();
         block.dynrng[0] = Some(below(256) as u8);
         block.coupling = Coupling::new(bsi.nfchans(), below(200)..below(254)).filter(|_| acmod > 1);
         block.rematrixing.0[0] = acmod == 2 && below(2) == 0;
@@ -63,7 +63,8 @@ fn write(seed: u16, (acmod, lfeon): (u8, bool), size: FrameSize) -> Option<Writt
         blocks.push(block);
     }
 
-    let syncframe = |blocks: &[Block]| Syncframe::new(size, &bsi, &[], std::array::from_fn(|block| &blocks[block]));
+    let syncframe =
+        |blocks: &[Box<Block>]| Syncframe::new(size, &bsi, &[], std::array::from_fn(|block| &*blocks[block]));
     let room = syncframe(&blocks).room()?;
     allocate(&mut blocks, size.fscod.into(), room, SnrOffset(below(1024) as u16));
     let mut spectrum = |exponents: &Exponents| exponents.values().map(|exponent| uniform() * exponent_scale(exponent));

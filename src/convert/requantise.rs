@@ -11,7 +11,8 @@ use super::offset::allocate;
 use super::{NO_ROOM, Reason};
 use crate::syntax::Result;
 use crate::syntax::eac3::audblk::{
-    BINS, BLOCKS, Block, Coupling, Delta, LEAST_BANDWIDTH, Mantissas, Model, Packer, SLOTS, SnrOffset, SourceBlock,
+    BINS, BLOCKS, Block, Coupling, Delta, Extension, LEAST_BANDWIDTH, Mantissas, Model, Packer, SLOTS, SnrOffset,
+    SourceBlock,
 };
 use crate::syntax::eac3::{FrameSize, Syncframe};
 
@@ -34,21 +35,24 @@ const NARROWED_DBPBCOD: u8 = 3;
 
 pub fn requantise(
     header: &Header,
-    sources: &[SourceBlock; BLOCKS],
+    sources: Vec<SourceBlock>,
     size: FrameSize,
     reason: Reason,
     seed: u32,
 ) -> Result<Vec<u8>> {
     let frame_bits = 8.0 * size.bytes() as f32;
     let is_starved = |bins: usize| frame_bits < LEAST_BITS_PER_BIN * bins as f32;
+    let source_bits = mantissa_bits(&sources);
+    // Short frames send it last in a set, and it fits only a set that began where the encoder's did.
+    let convexpstr = sources.iter().find_map(|source| source.convexpstr).filter(|_| header.bsi.convsync);
     let mut frame = Frame::rebuild(header, sources, size, seed)?;
 
     if reason == Reason::TooManyBits
-        && let Some(room) = frame.room()
+        && let Some((room, syncframe)) = frame.side_information()
     {
-        let nearly_fits = room as f32 >= MANTISSAS_TO_KEEP_EXPONENTS * mantissa_bits(sources) as f32;
+        let nearly_fits = room as f32 >= MANTISSAS_TO_KEEP_EXPONENTS * source_bits as f32;
         if nearly_fits || (room as f32 >= ROOM_TO_KEEP_EXPONENTS * frame_bits && !is_starved(frame.coded_bins())) {
-            return frame.quantise(room);
+            return frame.quantise(room, syncframe);
         }
     }
 
@@ -62,22 +66,22 @@ pub fn requantise(
     } else {
         frame.level_bandwidth(BINS);
     }
-    // Short frames send it last in a set, and it fits only a set that began where the encoder's did.
-    let convexpstr = sources.iter().find_map(|source| source.convexpstr).filter(|_| header.bsi.convsync);
     for (choice, least_room) in [(Choice::Best(convexpstr.unwrap_or_default()), 0.5), (Choice::Coarsest, 0.2)] {
         frame.choose_exponents(choice);
-        if let Some(room) = frame.room().filter(|&room| room as f32 >= least_room * frame_bits) {
-            return frame.quantise(room);
+        if let Some((room, syncframe)) = frame.side_information()
+            && room as f32 >= least_room * frame_bits
+        {
+            return frame.quantise(room, syncframe);
         }
     }
 
     let header = header.shortest();
-    let mut plainest = Frame::rebuild(&header, sources, size, seed)?;
+    let mut plainest = Frame { header: &header, ..frame };
     plainest.separate();
     plainest.level_bandwidth(LEAST_BANDWIDTH);
     plainest.choose_exponents(Choice::Coarsest);
-    let room = plainest.room().ok_or(NO_ROOM)?;
-    plainest.quantise(room)
+    let (room, syncframe) = plainest.side_information().ok_or(NO_ROOM)?;
+    plainest.quantise(room, syncframe)
 }
 
 fn mantissa_bits(sources: &[SourceBlock]) -> usize {
@@ -91,21 +95,38 @@ fn mantissa_bits(sources: &[SourceBlock]) -> usize {
 /// The frame in the making.
 struct Frame<'a> {
     header: &'a Header,
-    sources: &'a [SourceBlock; BLOCKS],
     size: FrameSize,
-    blocks: Vec<Block>,
+    blocks: Vec<Box<Block>>,
     /// By block.
     coefficients: Vec<Coefficients>,
+    /// By block, until it has been carried out.
+    extensions: Vec<Option<Extension>>,
+    /// convsnroffst holds for the encoder's own converter at one bit rate. With other exponents or
+    /// another rate it may overflow the frame, so it is where the search begins.
+    first_offset: SnrOffset,
     noise: Noise,
 }
 
 impl<'a> Frame<'a> {
-    fn rebuild(header: &'a Header, sources: &'a [SourceBlock; BLOCKS], size: FrameSize, seed: u32) -> Result<Self> {
-        let mut noise = Noise::new(seed);
-        let coefficients =
-            sources.iter().map(|source| Coefficients::rebuild(source, &mut noise)).collect::<Result<_>>()?;
-        let blocks = sources.iter().map(|source| Block::clone(&source.block)).collect();
-        Ok(Self { header, sources, size, blocks, coefficients, noise })
+    /// For six blocks.
+    fn rebuild(header: &'a Header, sources: Vec<SourceBlock>, size: FrameSize, seed: u32) -> Result<Self> {
+        let first = &sources[0].block;
+        let suggested = sources.iter().find_map(|source| source.convsnroffst);
+        let mut frame = Self {
+            header,
+            size,
+            blocks: Vec::with_capacity(BLOCKS),
+            coefficients: Vec::with_capacity(BLOCKS),
+            extensions: Vec::with_capacity(BLOCKS),
+            first_offset: suggested.unwrap_or(SnrOffset::new(first.csnroffst, first.channels[0].fsnroffst)),
+            noise: Noise::new(seed),
+        };
+        for source in sources {
+            frame.coefficients.push(Coefficients::rebuild(&source.block, source.mantissas, &mut frame.noise)?);
+            frame.blocks.push(source.block);
+            frame.extensions.push(source.extension);
+        }
+        Ok(frame)
     }
 
     fn coded_bins(&self) -> usize {
@@ -114,8 +135,9 @@ impl<'a> Frame<'a> {
 
     /// Undoes coupling, rematrixing and spectral extension.
     fn separate(&mut self) {
-        for ((block, coefficients), source) in self.blocks.iter_mut().zip(&mut self.coefficients).zip(self.sources) {
-            coefficients.separate(block, source, &mut self.noise);
+        let parts = self.coefficients.iter_mut().zip(&mut self.extensions);
+        for (block, (coefficients, extension)) in self.blocks.iter_mut().zip(parts) {
+            coefficients.separate(block, extension.take().as_ref(), &mut self.noise);
         }
         self.level_bandwidth(BINS);
     }
@@ -179,31 +201,28 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// The bits that the side information leaves, once all blocks have the same SNR offset.
-    fn room(&mut self) -> Option<usize> {
+    /// Writes it with one SNR offset for all blocks, and gives the bits that it leaves too.
+    fn side_information(&mut self) -> Option<(usize, Syncframe<'a>)> {
         for block in &mut self.blocks {
             block.csnroffst = 0;
             for channel in &mut block.channels {
                 channel.fsnroffst = 0;
             }
         }
-        self.syncframe().room()
+        let syncframe = self.header.syncframe(self.size, self.each_block());
+        Some((syncframe.room()?, syncframe))
     }
 
-    fn syncframe(&self) -> Syncframe<'_> {
-        self.header.syncframe(self.size, std::array::from_fn(|block| &self.blocks[block]))
+    fn each_block(&self) -> [&Block; BLOCKS] {
+        std::array::from_fn(|block| &*self.blocks[block])
     }
 
-    /// convsnroffst holds for the encoder's own converter at one bit rate. With other exponents or
-    /// another rate it may overflow the frame, so it is where the search begins.
-    fn quantise(&mut self, room: usize) -> Result<Vec<u8>> {
-        let first = &self.sources[0].block;
-        let suggested = self.sources.iter().find_map(|source| source.convsnroffst);
-        let guess = suggested.unwrap_or(SnrOffset::new(first.csnroffst, first.channels[0].fsnroffst));
-        allocate(&mut self.blocks, self.size.fscod.into(), room, guess);
+    fn quantise(&mut self, room: usize, mut syncframe: Syncframe) -> Result<Vec<u8>> {
+        allocate(&mut self.blocks, self.size.fscod.into(), room, self.first_offset);
+        syncframe.reallocate(self.each_block());
         let mut packer = Packer::default();
         let mantissas: [_; BLOCKS] =
             std::array::from_fn(|block| packer.pack(&self.blocks[block], &self.coefficients[block].spectra));
-        self.syncframe().finish(mantissas.each_ref())
+        syncframe.finish(mantissas.each_ref())
     }
 }

@@ -1,6 +1,6 @@
 //! Writing an AC-3 syncframe(), A/52 5.3.
 
-use super::audblk::{BLOCKS, Block, write_side_information};
+use super::audblk::{BLOCKS, Block, write_allocations, write_envelopes};
 use super::crc::{renew_crc1, renew_crc2};
 use super::{Bsi, copy_metadata_to_ac3};
 use crate::syntax::bits::{BitReader, BitWriter};
@@ -39,8 +39,9 @@ pub struct Syncframe<'a> {
     source: &'a Bsi,
     /// syncinfo() and bsi().
     header: BitWriter,
-    /// Each audblk() up to skiple.
-    side_information: [BitWriter; BLOCKS],
+    /// Each audblk() to its last exponent, and from there up to skiple.
+    envelopes: [BitWriter; BLOCKS],
+    allocations: [BitWriter; BLOCKS],
 }
 
 impl<'a> Syncframe<'a> {
@@ -53,13 +54,20 @@ impl<'a> Syncframe<'a> {
         } else {
             write_bsi(&mut header, source);
         }
-        Self { size, source, header, side_information: write_side_information(source, blocks) }
+        let (envelopes, allocations) = (write_envelopes(source, blocks), write_allocations(source, blocks));
+        Self { size, source, header, envelopes, allocations }
+    }
+
+    /// Takes the same blocks again, with other SNR offsets.
+    pub fn reallocate(&mut self, blocks: [&Block; BLOCKS]) {
+        self.allocations = write_allocations(self.source, blocks);
     }
 
     /// The bits that are left for mantissas, if the rest fits at all.
     pub fn room(&self) -> Option<usize> {
-        let blocks: usize = self.side_information.iter().map(|block| block.position() + 1).sum();
-        (8 * self.size.bytes()).checked_sub(self.header.position() + blocks + CLOSING_BITS)
+        let blocks: usize = self.envelopes.iter().chain(&self.allocations).map(BitWriter::position).sum();
+        let skiple = BLOCKS;
+        (8 * self.size.bytes()).checked_sub(self.header.position() + blocks + skiple + CLOSING_BITS)
     }
 
     /// Fails if the mantissas of the six blocks take more than [`Self::room`].
@@ -69,8 +77,9 @@ impl<'a> Syncframe<'a> {
         let skips = self.skip_lengths(spare, mantissas[BLOCKS - 1].position());
 
         let mut bits = self.header;
-        for ((side_information, skipl), mantissas) in self.side_information.iter().zip(skips).zip(mantissas) {
-            bits.append(side_information.written());
+        for (block, (skipl, mantissas)) in skips.into_iter().zip(mantissas).enumerate() {
+            bits.append(self.envelopes[block].written());
+            bits.append(self.allocations[block].written());
             bits.optional(SKIPL_BITS as u32, skipl.map(|skipl| skipl as u64));
             bits.append(BitReader::new(&[0; MAX_SKIPL][..skipl.unwrap_or(0)]));
             bits.append(mantissas.written());

@@ -4,6 +4,8 @@
 
 use std::ops::Range;
 
+use multiversion::multiversion;
+
 use super::tables::{BANDS, BAPTAB, BNDTAB, DBPBTAB, FASTDEC, FLOORTAB, HEBAPTAB, HTH, LATAB, SLOWDEC, SLOWGAIN};
 use super::{BINS, Block, CPL, Exponents};
 use crate::syntax::Result;
@@ -87,23 +89,13 @@ pub(super) fn band_of(bin: usize) -> usize {
     BNDTAB.partition_point(|&start| usize::from(start) <= bin) - 1
 }
 
-/// Those of `bins` that lie in a band.
-#[inline]
-fn bins_in(band: usize, bins: &Range<usize>) -> Range<usize> {
-    bins.start.max(BNDTAB[band].into())..bins.end.min(BNDTAB[band + 1].into())
-}
-
 impl Mask {
     /// For a slot that is in use, 7.2.2.2 to 7.2.2.6.
     pub fn new(block: &Block, slot: usize, fscod: usize) -> Self {
         let channel = &block.channels[slot];
         let bins = channel.bins();
         let bands = band_of(bins.start)..band_of(bins.end - 1) + 1;
-        let mut power = [0; BANDS];
-        for band in bands.clone() {
-            power[band] = band_power(&channel.exponents.values()[bins_in(band, &bins)]);
-        }
-        let power = &power[..bands.end];
+        let power = &band_powers(&channel.exponents)[..bands.end];
 
         let mut levels = excitation(block, slot, power, bands.start);
         let knee = DBPBTAB[usize::from(block.model.dbpbcod)];
@@ -124,43 +116,91 @@ impl Mask {
 
     /// The bap of each bin, 7.2.2.7.
     pub fn bap(&self, exponents: &Exponents, offset: SnrOffset) -> [u8; BINS] {
-        self.look_up(&BAPTAB, exponents, offset)
+        look_up(self, &const { rises::<15>(&BAPTAB) }, exponents, offset)
     }
 
     /// The same for the adaptive hybrid transform, E3.4.3.
     pub(super) fn hebap(&self, exponents: &Exponents, offset: SnrOffset) -> [u8; BINS] {
-        self.look_up(&HEBAPTAB, exponents, offset)
-    }
-
-    fn look_up(&self, table: &[u8; 64], exponents: &Exponents, offset: SnrOffset) -> [u8; BINS] {
-        /// The bins of the widest band, rounded up. Each band overwrites what the one before spills.
-        const SPILL: usize = 32;
-        let mut headroom = [0i16; BINS + SPILL];
-        for band in self.bands.clone() {
-            let mask = ((self.levels[band] - offset.level() - self.floor).max(0) & 0x1FE0) + self.floor;
-            headroom[usize::from(BNDTAB[band])..][..SPILL].fill(((FULL_SCALE - mask) >> 5) as i16);
-        }
-        let mut addresses = [0; BINS];
-        for ((address, headroom), &exponent) in addresses.iter_mut().zip(headroom).zip(exponents.values()) {
-            *address = (headroom - 4 * i16::from(exponent)).clamp(0, 63) as u8;
-        }
-        let mut quantisers = [0; BINS];
-        for (quantiser, address) in
-            quantisers[exponents.bins.clone()].iter_mut().zip(&addresses[exponents.bins.clone()])
-        {
-            *quantiser = table[usize::from(address & 63)];
-        }
-        quantisers
+        look_up(self, &const { rises::<19>(&HEBAPTAB) }, exponents, offset)
     }
 }
 
-/// bndpsd: the sum of the powers that the exponents stand for.
-fn band_power(exponents: &[u8]) -> i32 {
-    let powers = exponents.iter().map(|&exponent| FULL_SCALE - (i32::from(exponent) << 7));
-    let logadd = |sum: i32, power: i32| {
-        sum.max(power) + i32::from(LATAB[(sum.abs_diff(power) as usize / 2).min(LATAB.len() - 1)])
-    };
-    powers.reduce(logadd).unwrap_or(0)
+/// The addresses at which a table of quantisers goes up by one. Comparing with these takes many bins at a time.
+const fn rises<const N: usize>(table: &[u8; 64]) -> [i8; N] {
+    let (mut rises, mut address) = ([0; N], 63);
+    while address > 0 {
+        rises[table[address] as usize - 1] = address as i8;
+        address -= 1;
+    }
+    rises
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn look_up(mask: &Mask, rises: &[i8], exponents: &Exponents, offset: SnrOffset) -> [u8; BINS] {
+    /// The bins of the widest band, rounded up. Each band overwrites what the one before spills.
+    const SPILL: usize = 32;
+    let mut by_band = [0i8; BANDS];
+    for (headroom, level) in by_band.iter_mut().zip(&mask.levels) {
+        let masked = ((level - offset.level() - mask.floor).max(0) & 0x1FE0) + mask.floor;
+        // The address of a bin whose exponent is 0, less 64 so that it fits. The clamp changes no quantiser.
+        *headroom = (((FULL_SCALE - masked) >> 5).clamp(0, 191) - 64) as i8;
+    }
+    let mut addresses = [0i8; BINS + SPILL];
+    for band in mask.bands.clone() {
+        addresses[usize::from(BNDTAB[band])..][..SPILL].fill(by_band[band]);
+    }
+    for (address, &exponent) in addresses.iter_mut().zip(exponents.values()) {
+        *address = address.saturating_add(64 - 4 * exponent as i8);
+    }
+    let mut quantisers = [0; BINS];
+    for &rise in rises {
+        for (quantiser, &address) in quantisers.iter_mut().zip(&addresses) {
+            *quantiser += u8::from(address >= rise);
+        }
+    }
+    quantisers[..exponents.bins.start].fill(0);
+    quantisers[exponents.bins.end..].fill(0);
+    quantisers
+}
+
+/// bndpsd: for each band, the sum of the powers that its exponents stand for.
+fn band_powers(exponents: &Exponents) -> [i32; BANDS] {
+    /// So low that it adds nothing.
+    const ABSENT: i16 = -FULL_SCALE as i16;
+    let mut bins = [ABSENT; BINS];
+    for (power, &exponent) in bins[exponents.bins.clone()].iter_mut().zip(&exponents.values()[exponents.bins.clone()]) {
+        *power = FULL_SCALE as i16 - (i16::from(exponent) << 7);
+    }
+    let mut bands = [0; BANDS];
+    add_powers::<1, 28>(&mut bands, 0, &bins, exponents);
+    add_powers::<3, 7>(&mut bands, 28, &bins, exponents);
+    add_powers::<6, 6>(&mut bands, 35, &bins, exponents);
+    add_powers::<12, 4>(&mut bands, 41, &bins, exponents);
+    add_powers::<24, 5>(&mut bands, 45, &bins, exponents);
+    bands
+}
+
+/// For `COUNT` bands of `WIDTH` bins from the band `first`. Each sum waits for its last step, so they go side by side.
+#[inline(always)]
+fn add_powers<const WIDTH: usize, const COUNT: usize>(
+    bands: &mut [i32; BANDS],
+    first: usize,
+    bins: &[i16; BINS],
+    exponents: &Exponents,
+) {
+    let start = usize::from(BNDTAB[first]);
+    if start >= exponents.bins.end {
+        return;
+    }
+    let rows = &bins[start..].as_chunks::<WIDTH>().0[..COUNT];
+    let mut sums: [i32; COUNT] = std::array::from_fn(|band| rows[band][0].into());
+    for place in 1..WIDTH {
+        for (sum, row) in sums.iter_mut().zip(rows) {
+            let power = i32::from(row[place]);
+            *sum = power.max(*sum) + i32::from(LATAB[(sum.abs_diff(power) as usize / 2).min(LATAB.len() - 1)]);
+        }
+    }
+    bands[first..first + COUNT].copy_from_slice(&sums);
 }
 
 /// How far each band's power spreads upwards, 7.2.2.4. `power` ends with the channel's last band.

@@ -2,6 +2,8 @@
 
 use std::ops::AddAssign;
 
+use multiversion::multiversion;
+
 use super::{BINS, Block, Channel, SLOTS, Spectra, exponent_scale};
 use crate::syntax::Result;
 use crate::syntax::bits::BitReader;
@@ -57,18 +59,8 @@ pub(super) const GROUPED: [usize; 3] = [1, 2, 4];
 pub struct MantissaCount(u64);
 
 impl MantissaCount {
-    const BY_BAP: [u64; 16] = {
-        let (mut counts, mut bap) = ([0; 16], 0);
-        while bap < 16 {
-            counts[bap] = QUANTISERS[bap].bits as u64;
-            bap += 1;
-        }
-        (counts[GROUPED[0]], counts[GROUPED[1]], counts[GROUPED[2]]) = (1 << 16, 1 << 32, 1 << 48);
-        counts
-    };
-
     pub fn of(baps: &[u8]) -> Self {
-        Self(baps.iter().map(|bap| Self::BY_BAP[usize::from(bap & 15)]).sum())
+        Self(count(baps).iter().rev().fold(0, |fields, &field| fields << 16 | u64::from(field)))
     }
 
     pub fn bits(self) -> usize {
@@ -78,6 +70,20 @@ impl MantissaCount {
         });
         field(0) + grouped.sum::<usize>()
     }
+}
+
+/// The fields of [`MantissaCount`], by comparisons and not from [`QUANTISERS`], so that many bins go at a time.
+#[multiversion(targets("x86_64+avx2"))]
+fn count(baps: &[u8]) -> [u16; 4] {
+    let mut counts = [0u16; 4];
+    for &bap in baps {
+        let is = |condition: bool| u8::from(condition);
+        let bits = 3 * is(bap == 3) + bap.wrapping_sub(1) * is(bap >= 5) + is(bap >= 14) + is(bap == 15);
+        for (count, one) in counts.iter_mut().zip([bits, is(bap == 1), is(bap == 2), is(bap == 4)]) {
+            *count = count.wrapping_add(one.into());
+        }
+    }
+    counts
 }
 
 impl AddAssign for MantissaCount {
@@ -125,24 +131,32 @@ pub(super) struct Unpacker {
 
 impl Unpacker {
     /// A bin without bits is zero.
-    pub fn read(&mut self, bits: &mut BitReader, channel: &Channel, spectrum: &mut [f32; BINS]) -> Result<()> {
-        for bin in channel.bins() {
-            let bap = channel.bap[bin] & 15;
-            let quantiser = QUANTISERS[usize::from(bap)];
-            let steps = if let Some((field, place)) = self.open.get_mut(usize::from(bap)) {
+    pub fn read(&mut self, source: &mut BitReader, channel: &Channel, spectrum: &mut [f32; BINS]) -> Result<()> {
+        // A copy can stay in registers.
+        let bits = &mut source.clone();
+        let bins = channel.bins();
+        let inputs = channel.bap[bins.clone()].iter().zip(&channel.exponents.values()[bins.clone()]);
+        for (coefficient, (&bap, &exponent)) in spectrum[bins].iter_mut().zip(inputs) {
+            let bap = usize::from(bap & 15);
+            if bap == 0 {
+                *coefficient = 0.0;
+                continue;
+            }
+            let quantiser = QUANTISERS[bap];
+            let steps = if let Some((field, place)) = self.open.get_mut(bap) {
                 // Which mantissa opens a group cannot be predicted, so this is written without a branch.
                 let opens = u8::from(*place == 0);
                 *field = (*field * (1 - opens)) | bits.read::<u8>("chmant", (opens * quantiser.bits).into())?;
-                let steps = UNGROUPED[usize::from(bap)][usize::from(*field)][usize::from(*place)];
+                let steps = UNGROUPED[bap][usize::from(*field & 127)][usize::from(*place)];
                 *place = (*place + 1) * u8::from(*place + 1 < quantiser.group);
                 i32::from(steps)
             } else {
                 let unused = 32 - quantiser.bits;
                 (bits.read::<u32>("chmant", quantiser.bits.into())? << unused) as i32 >> unused
             };
-            spectrum[bin] =
-                2.0 * steps as f32 / LEVELS[usize::from(bap)] * exponent_scale(channel.exponents.values()[bin]);
+            *coefficient = 2.0 * steps as f32 / LEVELS[bap] * exponent_scale(exponent);
         }
+        source.clone_from(bits);
         Ok(())
     }
 }
@@ -154,4 +168,16 @@ pub fn unpack_mantissas(mut bits: BitReader, block: &Block) -> Result<Box<Spectr
         unpacker.read(&mut bits, &block.channels[slot], &mut spectra[slot])?;
     }
     Ok(spectra)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn six_mantissas_of_any_bap_take_the_bits_of_the_table() {
+        for (bap, quantiser) in (0..).zip(QUANTISERS) {
+            assert_eq!(MantissaCount::of(&[bap; 6]).bits(), usize::from(6 / quantiser.group * quantiser.bits));
+        }
+    }
 }

@@ -31,7 +31,7 @@ pub use mantissas::{MantissaCount, unpack_mantissas};
 pub use packing::Packer;
 pub use read::{BlockReader, Mantissas, SourceBlock};
 pub use rematrixing::Rematrixing;
-pub(super) use write::write_side_information;
+pub(super) use write::{write_allocations, write_envelopes};
 
 use super::Bsi;
 

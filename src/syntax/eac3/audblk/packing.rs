@@ -56,7 +56,7 @@ impl Layout {
 #[derive(Default)]
 pub struct Packer {
     /// By slot.
-    layouts: [Layout; SLOTS],
+    layouts: [Option<Box<Layout>>; SLOTS],
     /// One for each mantissa of the block.
     fields: Vec<Field>,
     /// For each grouped bap, which of the fields have it.
@@ -72,11 +72,12 @@ impl Packer {
         }
         let mut first = 0;
         for slot in block.mantissa_order() {
-            let (channel, layout) = (&block.channels[slot], &mut self.layouts[slot]);
+            let channel = &block.channels[slot];
             let bins = channel.bins();
             if bins.is_empty() {
                 continue;
             }
+            let layout = self.layouts[slot].get_or_insert_default();
             layout.follow(channel);
             quantise(&mut self.fields[first..], layout, channel.exponents.values(), &spectra[slot]);
             for (members, (own, count)) in self.members.iter_mut().zip(&layout.members) {

@@ -130,11 +130,23 @@ impl<'a> BlockReader<'a> {
         self.allocate(previous)?;
         Ok(SourceBlock {
             mantissas: self.read_mantissas()?,
-            block: self.block.clone(),
+            block: self.copy_of_block(),
             extension: self.extension.clone(),
             convexpstr: self.audfrm.convexpstr.take(),
             convsnroffst,
         })
+    }
+
+    /// Most slots are out of use, and copying them all is slow.
+    fn copy_of_block(&self) -> Box<Block> {
+        let Block { dynrng, ref coupling, rematrixing, model, csnroffst, ref channels } = *self.block;
+        let mut copy = Box::<Block>::default();
+        (copy.dynrng, copy.rematrixing, copy.model, copy.csnroffst) = (dynrng, rematrixing, model, csnroffst);
+        copy.coupling.clone_from(coupling);
+        for slot in self.block.slots(self.bsi) {
+            copy.channels[slot].clone_from(&channels[slot]);
+        }
+        copy
     }
 
     /// A flag that has to be set in the first block, where there is nothing to reuse.

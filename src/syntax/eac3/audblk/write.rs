@@ -1,29 +1,42 @@
 //! Writing the side information of AC-3 audio blocks, A/52 5.3.3. Only what changes is sent again.
 
-use super::{BINS, BLOCKS, Block, LEAST_BANDWIDTH, LFE, delta};
+use super::{BINS, BLOCKS, Block, LEAST_BANDWIDTH, LFE, SLOTS, delta};
 use crate::syntax::bits::BitWriter;
 use crate::syntax::eac3::Bsi;
 
-/// Each audblk() up to skiple.
-pub fn write_side_information(bsi: &Bsi, blocks: [&Block; BLOCKS]) -> [BitWriter; BLOCKS] {
-    let uses_deltas = blocks.iter().flat_map(|block| &block.channels).any(|channel| !channel.delta.is_empty());
-    std::array::from_fn(|index| {
-        let (block, before) = (blocks[index], blocks[..index].last().copied());
-        let same_coupling = before.filter(|before| match (&before.coupling, &block.coupling) {
-            (Some(before), Some(coupling)) => coupling.has_strategy_of(before),
-            (before, coupling) => before.is_none() && coupling.is_none(),
-        });
-        let mut writer = BlockWriter { bits: BitWriter::with_capacity(512), bsi, block, before, same_coupling };
+/// Each audblk() from its start to the last exponent.
+pub fn write_envelopes(bsi: &Bsi, blocks: [&Block; BLOCKS]) -> [BitWriter; BLOCKS] {
+    write_each(bsi, blocks, |writer| {
+        writer.bits = BitWriter::with_capacity(512);
         writer.write_switches();
         writer.write_coupling();
         writer.write_rematrixing();
         writer.write_exponents();
+    })
+}
+
+/// Each audblk() from there up to skiple.
+pub fn write_allocations(bsi: &Bsi, blocks: [&Block; BLOCKS]) -> [BitWriter; BLOCKS] {
+    let uses_deltas = blocks.iter().flat_map(|block| &block.channels).any(|channel| !channel.delta.is_empty());
+    write_each(bsi, blocks, |writer| {
         writer.write_allocation();
         if uses_deltas {
             writer.write_deltas();
         } else {
             writer.bits.write(1, false); // deltbaie
         }
+    })
+}
+
+fn write_each(bsi: &Bsi, blocks: [&Block; BLOCKS], write: impl Fn(&mut BlockWriter)) -> [BitWriter; BLOCKS] {
+    std::array::from_fn(|index| {
+        let (block, before) = (blocks[index], blocks[..index].last().copied());
+        let same_coupling = before.filter(|before| match (&before.coupling, &block.coupling) {
+            (Some(before), Some(coupling)) => coupling.has_strategy_of(before),
+            (before, coupling) => before.is_none() && coupling.is_none(),
+        });
+        let mut writer = BlockWriter { bits: BitWriter::default(), bsi, block, before, same_coupling };
+        write(&mut writer);
         writer.bits
     })
 }
@@ -85,13 +98,11 @@ impl BlockWriter<'_> {
     fn write_exponents(&mut self) {
         let (block, before) = (self.block, self.before);
         let exponents = |slot: usize| &block.channels[slot].exponents;
-        let renewed: [bool; super::SLOTS] = std::array::from_fn(|slot| {
-            before.is_none_or(|before| {
-                before.channels[slot].exponents != *exponents(slot) || before.is_coupled(slot) != block.is_coupled(slot)
-            })
-        });
-        let slots = block.slots(self.bsi);
+        let (slots, mut renewed) = (block.slots(self.bsi), [false; SLOTS]);
         for slot in slots.clone() {
+            renewed[slot] = before.is_none_or(|before| {
+                before.channels[slot].exponents != *exponents(slot) || before.is_coupled(slot) != block.is_coupled(slot)
+            });
             let code = if renewed[slot] { exponents(slot).strategy as u8 } else { 0 };
             self.bits.write(if slot == LFE { 1 } else { 2 }, code);
         }
