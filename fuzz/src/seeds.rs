@@ -6,18 +6,21 @@ use crate::input::elementary_streams;
 use crate::service::transport::services;
 use crate::syntax::aac::sync::frames;
 use crate::syntax::framing::Framing;
-use crate::syntax::mpd;
 use crate::syntax::psi::{Section, SectionAssembler};
 use crate::syntax::tables::Tables;
 use crate::syntax::ts::{PacketStream, Pid};
+use crate::syntax::{mpd, playlist};
 
 /// The name of a target, and an input for it.
 type Seed = (&'static str, Vec<u8>);
 
-/// The inputs that a file yields: a manifest, a transport stream or an elementary stream.
+/// The inputs that a file yields: a manifest, a playlist, a transport stream or an elementary stream.
 pub fn seeds(file: &[u8]) -> Vec<Seed> {
     if mpd::read(file).is_ok() {
         return vec![("manifest", file.to_vec())];
+    }
+    if playlist::read(file).is_ok() {
+        return vec![("playlist", file.to_vec())];
     }
     let mut all = from_transport(file);
     if all.is_empty() {

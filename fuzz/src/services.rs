@@ -1,5 +1,6 @@
-//! Descriptors and DASH manifests, the services that they describe, and the choice among those.
+//! Descriptors, DASH manifests and HLS playlists, the services that they describe, and the choice among those.
 
+use std::collections::HashSet;
 use std::hint::black_box;
 
 use crate::input::Options;
@@ -68,6 +69,26 @@ pub fn manifest(data: &[u8]) {
         Ok(periods) => periods.iter().for_each(|period| choose(&service::dash::services(period), data.len() as u8)),
         Err(error) => drop(black_box(error.to_string())),
     }
+}
+
+/// Takes a playlist.
+pub fn playlist(data: &[u8]) {
+    let read = match crate::syntax::playlist::read(data) {
+        Ok(read) => read,
+        Err(error) => return drop(black_box(error.to_string())),
+    };
+    let services = service::hls::services(&read);
+    let carriers: HashSet<_> = services.iter().map(|service| &service.carrier).collect();
+    assert_eq!(carriers.len(), services.len());
+    choose(&services, data.len() as u8);
+
+    let rewritten = read.with_languages(|rendition| rendition.default.then(|| "en-x-ad".into()));
+    let again = crate::syntax::playlist::read(rewritten.as_bytes()).expect("what is written reads back");
+    let mut expected = read.renditions;
+    for rendition in expected.iter_mut().filter(|rendition| rendition.default) {
+        rendition.language = Some("en-x-ad".into());
+    }
+    assert_eq!((again.renditions, again.variants), (expected, read.variants));
 }
 
 /// `taste` picks the listener's preferences.

@@ -66,6 +66,23 @@ impl Codec {
         })
     }
 
+    /// The first audio codec in the list of a manifest or playlist (RFC 6381).
+    pub(super) fn first_of(list: &str) -> Option<Self> {
+        let named = |name: &str| {
+            Some(match name.trim().to_ascii_lowercase().split('.').collect::<Vec<_>>()[..] {
+                ["ac-3", ..] | ["mp4a", "a5", ..] => Self::Ac3,
+                ["ec-3", ..] | ["mp4a", "a6", ..] => Self::Eac3,
+                ["ac-4", ..] => Self::Ac4,
+                ["mha1" | "mha2" | "mhm1" | "mhm2", ..] => Self::MpegH,
+                ["dtsx" | "dtsy", ..] => Self::DtsUhd,
+                ["mp4a", "69" | "6b"] | ["mp4a", "40", "32" | "33" | "34"] => Self::MpegAudio,
+                ["mp4a", "40" | "66" | "67" | "68", ..] => Self::Aac,
+                _ => return None,
+            })
+        };
+        list.split(',').find_map(named)
+    }
+
     /// The name in messages.
     pub fn name(self) -> &'static str {
         match self {

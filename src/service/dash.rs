@@ -166,21 +166,8 @@ impl Purpose<'_> {
     }
 }
 
-/// The first audio codec in @codecs (RFC 6381).
 fn codec(properties: &Properties) -> Codec {
-    let named = |name: &str| {
-        Some(match name.trim().to_ascii_lowercase().split('.').collect::<Vec<_>>()[..] {
-            ["ac-3", ..] | ["mp4a", "a5", ..] => Codec::Ac3,
-            ["ec-3", ..] | ["mp4a", "a6", ..] => Codec::Eac3,
-            ["ac-4", ..] => Codec::Ac4,
-            ["mha1" | "mha2" | "mhm1" | "mhm2", ..] => Codec::MpegH,
-            ["dtsx" | "dtsy", ..] => Codec::DtsUhd,
-            ["mp4a", "69" | "6b"] | ["mp4a", "40", "32" | "33" | "34"] => Codec::MpegAudio,
-            ["mp4a", "40" | "66" | "67" | "68", ..] => Codec::Aac,
-            _ => return None,
-        })
-    };
-    properties.codecs.iter().flat_map(|list| list.split(',')).find_map(named).unwrap_or(Codec::Other)
+    properties.codecs.as_deref().and_then(Codec::first_of).unwrap_or(Codec::Other)
 }
 
 fn channels(Descriptor { scheme, value }: &Descriptor) -> Option<u8> {

@@ -1,8 +1,10 @@
-//! One model of an audio service for SCTE, ATSC, DVB and DASH signalling, and the choice among them.
+//! One model of an audio service for SCTE, ATSC, DVB, DASH and HLS signalling, and the choice among them.
 
 pub mod authoring;
 mod codec;
 pub mod dash;
+#[allow(dead_code)]
+pub mod hls;
 mod language;
 mod presentation;
 mod select;
@@ -76,20 +78,22 @@ pub enum Carrier {
         substream: u8,
     },
     AdaptationSet(String),
+    /// By its NAME, in whichever group.
+    Rendition(String),
 }
 
 impl Carrier {
     pub fn pid(&self) -> Option<Pid> {
         match self {
             Self::Stream { pid, .. } => Some(*pid),
-            Self::AdaptationSet(_) => None,
+            Self::AdaptationSet(_) | Self::Rendition(_) => None,
         }
     }
 
     pub fn substream(&self) -> u8 {
         match self {
             Self::Stream { substream, .. } => *substream,
-            Self::AdaptationSet(_) => 0,
+            Self::AdaptationSet(_) | Self::Rendition(_) => 0,
         }
     }
 }

@@ -12,6 +12,8 @@ pub mod id3;
 pub mod mpd;
 pub mod multiplex;
 pub mod pes;
+#[allow(dead_code)]
+pub mod playlist;
 #[cfg(test)]
 mod properties;
 pub mod psi;

@@ -82,7 +82,7 @@ fn id(service: &Service, mix: &Preselection) -> glib::SendValue {
 pub fn carriers(carriers: &[Carrier]) -> gst::Array {
     gst::Array::from_values(carriers.iter().map(|carrier| match carrier {
         Carrier::Stream { pid, .. } => u32::from(pid.0).to_send_value(),
-        Carrier::AdaptationSet(id) => id.to_send_value(),
+        Carrier::AdaptationSet(id) | Carrier::Rendition(id) => id.to_send_value(),
     }))
 }
 
@@ -94,5 +94,6 @@ fn set_place(fields: &mut gst::StructureRef, prefix: &str, service: &Service) {
             fields.set(format!("{prefix}substream"), u32::from(*substream));
         }
         Carrier::AdaptationSet(id) => fields.set(format!("{prefix}adaptation-set"), id),
+        Carrier::Rendition(name) => fields.set(format!("{prefix}rendition"), name),
     }
 }

@@ -1,0 +1,147 @@
+//! The services of an HLS master playlist: RFC 8216 4.3.4.1. HLS has no mark for a narration alone, so each is whole.
+
+use super::{Carrier, Codec, Language, Service, ServiceType};
+use crate::syntax::playlist::{Playlist, Rendition};
+
+const DESCRIBES_VIDEO: &str = "public.accessibility.describes-video";
+const ENHANCES_SPEECH: &str = "public.accessibility.enhances-speech-intelligibility";
+/// The made-up language of RAI's descriptions, which have no other mark.
+const DESCRIBED: &str = "des";
+
+/// The audio renditions, in the order of the playlist.
+pub fn services(playlist: &Playlist) -> Vec<Service> {
+    renditions(playlist).into_iter().map(|(service, _)| service).collect()
+}
+
+/// Each service, with its rendition in each group that has it. The first of those gives its codec and channels.
+///
+/// Its carrier is its NAME. Where a playlist gives one NAME to different services, the later ones are `NAME#2` and so on.
+pub fn renditions(playlist: &Playlist) -> Vec<(Service, Vec<&Rendition>)> {
+    let mut all: Vec<(Service, Vec<&Rendition>)> = Vec::new();
+    for rendition in &playlist.renditions {
+        let is_same = |other: &Rendition| {
+            (&other.name, &other.language, kind(other)) == (&rendition.name, &rendition.language, kind(rendition))
+        };
+        if let Some((service, members)) = all.iter_mut().find(|(_, members)| is_same(members[0])) {
+            service.priority = service.priority.max(priority(rendition));
+            members.push(rendition);
+            continue;
+        }
+        let mut number = 1 + all.iter().filter(|(_, members)| members[0].name == rendition.name).count();
+        let carrier = |number| match number {
+            1 => Carrier::Rendition(rendition.name.clone()),
+            _ => Carrier::Rendition(format!("{}#{number}", rendition.name)),
+        };
+        while all.iter().any(|(service, _)| service.carrier == carrier(number)) {
+            number += 1;
+        }
+        all.push((service(carrier(number), rendition, playlist), vec![rendition]));
+    }
+    all
+}
+
+fn service(carrier: Carrier, rendition: &Rendition, playlist: &Playlist) -> Service {
+    let variants = playlist.variants.iter().filter(|variant| variant.audio.as_ref() == Some(&rendition.group_id));
+    let codec = variants.filter_map(|variant| variant.codecs.as_deref()).find_map(Codec::first_of);
+    let words = rendition.name.split(|it: char| it.is_whitespace() || it.is_control()).filter(|word| !word.is_empty());
+    Service {
+        kind: kind(rendition),
+        language: language(rendition).filter(|language| language.code() != DESCRIBED),
+        name: Some(words.collect::<Vec<_>>().join(" ")).filter(|name| !name.is_empty()),
+        channels: rendition.channels,
+        priority: priority(rendition),
+        ..Service::new(carrier, codec.unwrap_or(Codec::Other))
+    }
+}
+
+fn language(rendition: &Rendition) -> Option<Language> {
+    rendition.language.as_deref().and_then(Language::parse)
+}
+
+fn kind(rendition: &Rendition) -> ServiceType {
+    let has = |characteristic: &str| rendition.characteristics.iter().any(|it| it == characteristic);
+    if has(DESCRIBES_VIDEO) || language(rendition).is_some_and(|it| it.marks_description() || it.code() == DESCRIBED) {
+        ServiceType::VisuallyImpaired
+    } else if has(ENHANCES_SPEECH) {
+        ServiceType::HearingImpaired
+    } else {
+        ServiceType::CompleteMain
+    }
+}
+
+fn priority(rendition: &Rendition) -> i64 {
+    if rendition.default { 2 } else { i64::from(rendition.autoselect) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::service::{Preferences, select};
+    use crate::syntax::playlist;
+
+    const DESCRIBES: &str = r#"CHARACTERISTICS="public.main-program,public.accessibility.describes-video""#;
+
+    /// Each rendition is its group, name, language and further attributes.
+    fn playlist_of(renditions: &[[&str; 4]]) -> Playlist {
+        let mut text = String::from("#EXTM3U\n");
+        for [group, name, language, more] in renditions {
+            text += &format!(
+                "#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID=\"{group}\",NAME=\"{name}\",LANGUAGE=\"{language}\",{more}\n"
+            );
+        }
+        text += "#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS=\"avc1.4d401e,ec-3\",AUDIO=\"dolby\"\nhigh.m3u8\n";
+        text += "#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS=\"avc1.4d401e,mp4a.40.2\",AUDIO=\"aac\"\nlow.m3u8\n";
+        playlist::read(text.as_bytes()).unwrap()
+    }
+
+    /// The rendition and its title, for an ordinary listener and for one who asks for description.
+    fn chosen(renditions: &[[&str; 4]]) -> [String; 2] {
+        let services = services(&playlist_of(renditions));
+        [None, Some(ServiceType::VisuallyImpaired)].map(|associated| {
+            let offer = select(&services, &Preferences { associated, ..Preferences::default() }, |_| true).unwrap();
+            assert_eq!(offer.associated, None);
+            let Carrier::Rendition(name) = &offer.main.carrier else { panic!("not a rendition") };
+            format!("{name}: {}", offer.title())
+        })
+    }
+
+    #[test]
+    fn a_description_is_chosen_only_when_asked_for_even_if_it_is_the_default() {
+        let described = format!("DEFAULT=YES,{DESCRIBES}");
+        let renditions =
+            [["aac", "AD", "en", &described], ["aac", "Fr", "fr", ""], ["aac", "En", "en", "AUTOSELECT=YES"]];
+        assert_eq!(chosen(&renditions), ["En: English", "AD: English with audio description"]);
+    }
+
+    #[test]
+    fn a_made_up_language_marks_a_description() {
+        for code in ["des", "qad"] {
+            let renditions = [["aac", "AD", code, ""], ["aac", "En", "en", ""], ["aac", "It", "ita", "DEFAULT=YES"]];
+            assert_eq!(chosen(&renditions), ["It: Italian", "AD: Programme with audio description"]);
+        }
+    }
+
+    #[test]
+    fn a_rendition_in_several_groups_is_one_service() {
+        let playlist = playlist_of(&[
+            ["aac", "En", "en", "CHANNELS=\"2\""],
+            ["aac", "AD", "en", DESCRIBES],
+            ["dolby", "AD", "en", DESCRIBES],
+            ["dolby", "En", "en", "CHANNELS=\"6\""],
+            ["dolby", "Atmos", "en", "CHANNELS=\"16/JOC\""],
+        ]);
+        let found = renditions(&playlist);
+        let facts =
+            found.iter().map(|(it, members)| (it.name.as_deref().unwrap(), it.codec, it.channels, members.len()));
+        assert_eq!(
+            facts.collect::<Vec<_>>(),
+            [("En", Codec::Aac, Some(2), 2), ("AD", Codec::Aac, None, 2), ("Atmos", Codec::Eac3, Some(16), 1)]
+        );
+    }
+
+    #[test]
+    fn different_services_of_one_name_stay_apart() {
+        let renditions = [["aac", "Audio", "en", DESCRIBES], ["aac", "Audio", "en", ""]];
+        assert_eq!(chosen(&renditions), ["Audio#2: English", "Audio: English with audio description"]);
+    }
+}
