@@ -14,6 +14,11 @@ pub const MAX_FRAMES: usize = 2048;
 
 pub type Planes<'a> = [&'a [f32]; MAX_CHANNELS];
 
+/// The frames over which a change of gain is spread, unless the access unit is shorter.
+pub fn longest_smoothing(rate: u32) -> usize {
+    rate as usize * 1024 / 48_000
+}
+
 /// Samples of a service from one access unit.
 pub struct Block<'a> {
     pub source: &'a Source,
@@ -29,6 +34,8 @@ pub struct Control {
     presence: f32,
     /// It holds while the associated service pauses, or a main that goes by it would change its level.
     associated_loudness: Option<Db>,
+    /// The mixer's own fade, for a service that sends none.
+    pub duck: Db,
 }
 
 impl Control {
@@ -38,6 +45,7 @@ impl Control {
             steering: associated.steering.unwrap_or_default(),
             presence: f32::from(associated.steering.is_some()),
             associated_loudness: associated.levels.signalled_loudness(0),
+            duck: Db::default(),
         }
     }
 }
@@ -142,7 +150,9 @@ impl Mixer {
 
     /// The fade and pan in force.
     pub fn fade_and_pan(&self) -> (Db, Pan) {
-        self.scene.map(|scene| (scene.steering.fade.part(scene.fade_part()), scene.pan(0))).unwrap_or_default()
+        self.scene
+            .map(|scene| (scene.steering.fade.part(scene.fade_part()) + scene.ducked(), scene.pan(0)))
+            .unwrap_or_default()
     }
 
     /// What AC-3 has to say of the frames last mixed.
@@ -160,7 +170,7 @@ impl Mixer {
         listener: &Listener,
     ) {
         let unit = associated.unwrap_or(main).unit_frames;
-        let smoothing = unit.min(self.rate as usize * 1024 / 48_000).max(self.lookahead);
+        let smoothing = unit.min(longest_smoothing(self.rate)).max(self.lookahead);
         self.control.steering = steering.unwrap_or(self.control.steering);
         let signalled = associated.and_then(|block| block.source.levels.signalled_loudness(0));
         self.control.associated_loudness = signalled.or(self.control.associated_loudness);
@@ -173,7 +183,7 @@ impl Mixer {
                 let step = count as f32 / self.rate as f32;
                 self.control.presence += (goal - self.control.presence).clamp(-step, step);
             }
-            let Control { steering, presence, associated_loudness } = self.control;
+            let Control { steering, presence, associated_loudness, duck } = self.control;
             let associated_source = associated.map(|block| *block.source);
             let scene = Scene {
                 main: *main.source,
@@ -181,6 +191,7 @@ impl Mixer {
                 steering,
                 presence,
                 associated_loudness,
+                duck,
                 listener: *listener,
             };
             if self.scene != Some(scene) {

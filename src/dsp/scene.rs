@@ -80,6 +80,8 @@ pub struct Scene {
     pub presence: f32,
     /// The last that the associated service has signalled.
     pub associated_loudness: Option<Db>,
+    /// The mixer's own fade, for a service that sends none.
+    pub duck: Db,
     pub listener: Listener,
 }
 
@@ -103,6 +105,11 @@ impl Scene {
         if self.listener.enabled && !self.listener.ignore_fade { self.presence } else { 0.0 }
     }
 
+    /// The part of the main's gain that is due to `duck-depth`.
+    pub fn ducked(&self) -> Db {
+        if self.listener.enabled && !self.listener.ignore_fade { self.duck } else { Db::default() }
+    }
+
     pub fn pan(&self, half: usize) -> Pan {
         self.listener.pan.unwrap_or(self.steering.pan[half].part(self.presence))
     }
@@ -121,7 +128,7 @@ impl Scene {
         matrix.resize(from.len(), [0.0; MAX_CHANNELS]);
         for (channel, &speaker) in from.iter().enumerate() {
             let steered = (self.steering.gain(channel, &from, to_stereo) + own).part(self.fade_part());
-            let factor = (steered + level(channel) + listener.main_gain).factor();
+            let factor = (steered + self.ducked() + level(channel) + listener.main_gain).factor();
             let weights = downmix.weights(speaker, &from, &to);
             matrix[half.unwrap_or(channel)].iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * factor);
         }

@@ -24,6 +24,14 @@ pub struct Steering {
 }
 
 impl Steering {
+    /// Whether the frame has any of the fields from which a steering is made.
+    pub fn is_sent_in(frame: &Eac3Metadata) -> bool {
+        let channels = [frame.extpgmlscl, frame.extpgmcscl, frame.extpgmrscl, frame.extpgmlsscl, frame.extpgmrsscl];
+        let others = [frame.extpgmlfescl, frame.extpgmaux1scl, frame.extpgmaux2scl, frame.extpgmscl, frame.dmixscl];
+        let own = [frame.pgmscl, frame.pgmscl2, frame.panmean, frame.panmean2];
+        channels.iter().chain(&others).chain(&own).any(Option::is_some)
+    }
+
     /// The gain of one channel of the other service, whose layout is by role.
     pub fn gain(&self, channel: usize, layout: &Layout, to_stereo: bool) -> Db {
         let is_extra = |speaker: &&Speaker| !FIVE_ONE.contains(speaker);

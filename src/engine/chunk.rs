@@ -3,6 +3,7 @@
 use byte_slice_cast::AsSliceOf;
 use gst_audio::{AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat, AudioInfo, AudioLayout};
 
+use super::settings::MissingControl;
 use crate::dsp::mixer::{Block, MAX_FRAMES, Planes};
 use crate::dsp::{Layout, Levels, MAX_CHANNELS, Source, kernel};
 
@@ -59,6 +60,10 @@ pub struct Chunk {
     pub discont: bool,
     /// Control data is signalled or has been seen, so its absence is a loss.
     pub expects_control: bool,
+    /// It has control data or its stream has mixing metadata, so the main is not ducked for it.
+    pub directs_mix: bool,
+    /// It has been searched for speech.
+    pub heard: bool,
     /// As it arrived.
     pub format: Format,
     /// After any resampling.
@@ -78,6 +83,8 @@ impl Chunk {
             used: 0,
             discont: false,
             expects_control: false,
+            directs_mix: false,
+            heard: false,
             format,
             rate: format.rate,
             source,
@@ -140,6 +147,16 @@ impl Chunk {
         }
         self.samples = Samples::Converted(planes);
         Some(self)
+    }
+
+    /// Whether it is mixed, as associated audio.
+    pub fn is_audible(&self, missing_control: MissingControl) -> bool {
+        match missing_control {
+            _ if self.source.steering.is_some() => true,
+            MissingControl::Auto => !self.expects_control,
+            MissingControl::Mute => false,
+            MissingControl::Mix => true,
+        }
     }
 
     pub fn left(&self) -> usize {

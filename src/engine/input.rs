@@ -9,6 +9,7 @@ use super::CAT;
 use super::chunk::{Chunk, Format, SECOND, Time, bounded, duration_of};
 use super::negotiate::{layout_of, template_caps};
 use super::resample::Resampler;
+use super::settings::MissingControl;
 use crate::dsp::{Applied, Layout, Levels, Source, Steering};
 use crate::meta::events::CodedLayout;
 pub use crate::meta::pair::Role;
@@ -70,6 +71,8 @@ pub struct Input {
     levels: Levels,
     signals_control: bool,
     carried_control: bool,
+    /// An E-AC-3 frame has had mixing fields, so one without them means 0 dB.
+    carried_mixing: bool,
     resampler: Option<Resampler>,
 }
 
@@ -109,6 +112,12 @@ impl Input {
         self.garbled
     }
 
+    /// Whether audio that is yet to come could duck the main, by what the stream has shown so far.
+    pub(super) fn may_duck(&self, missing_control: MissingControl) -> bool {
+        let expects_control = self.signals_control || self.carried_control;
+        !self.carried_mixing && (!expects_control || missing_control == MissingControl::Mix)
+    }
+
     pub(super) fn has_format(&self) -> bool {
         self.caps.is_some()
     }
@@ -145,6 +154,7 @@ impl Input {
         self.end = None;
         self.signals_control = false;
         self.carried_control = false;
+        self.carried_mixing = false;
     }
 
     /// Takes a serialized event. Returns false for caps or a segment that cannot be used.
@@ -257,6 +267,7 @@ impl Input {
         if let Some(frame) = Eac3Metadata::from_buffer(&buffer) {
             self.levels = Levels::from_eac3(&frame, decoder.dolby);
             steering = (!self.carried_control).then(|| Steering::from(&frame));
+            self.carried_mixing |= self.signals_control || Steering::is_sent_in(&frame);
         } else if let Some(frame) = AacMetadata::from_buffer(&buffer) {
             self.levels.applied = decoder.aac;
             self.levels.update_from_aac(&frame, &chunk.source.layout);
@@ -269,6 +280,7 @@ impl Input {
         }
         chunk.source.levels = self.levels;
         chunk.source.steering = steering;
+        chunk.directs_mix = steering.is_some() && (self.carried_control || self.carried_mixing);
         chunk.discont = buffer.flags().contains(gst::BufferFlags::DISCONT);
         chunk.expects_control = self.signals_control || self.carried_control;
         let chunk = chunk.fill(buffer, info).ok_or(gst::FlowError::Error)?;
@@ -323,6 +335,16 @@ impl Input {
     pub fn drop_oldest(&mut self) {
         gst::debug!(CAT, "Dropping the oldest of {} ns of audio that waits in vain", self.backlog);
         self.pop();
+    }
+
+    /// The audio that no earlier call has given, oldest first.
+    pub(super) fn unheard(&mut self) -> impl Iterator<Item = &Chunk> {
+        let last_heard = self.queue.iter().rposition(|(item, _)| matches!(item, Item::Audio(chunk) if chunk.heard));
+        self.queue.range_mut(last_heard.map_or(0, |index| index + 1)..).filter_map(|(item, _)| {
+            let Item::Audio(chunk) = item else { return None };
+            chunk.heard = true;
+            Some(&**chunk)
+        })
     }
 
     /// The audio at the head of the queue, brought to `rate`.

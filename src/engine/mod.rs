@@ -5,6 +5,7 @@
 //! input holds, never on the order in which it arrived, so a file always gives the same samples.
 
 mod chunk;
+mod ducking;
 mod further;
 mod input;
 mod negotiate;
@@ -17,6 +18,7 @@ mod tests;
 mod timeline;
 
 pub use chunk::{Format, SECOND, Time, duration_of, frames_in};
+pub use ducking::LOOKAHEAD as DUCK_LOOKAHEAD;
 pub use further::OwnSettings;
 pub use input::{DecoderGains, Input, Role, time_of};
 pub use negotiate::{choose_format, choose_layout, template_caps};
@@ -31,6 +33,7 @@ use gst_audio::AudioInfo;
 use crate::dsp::Layout;
 use crate::dsp::mixer::Control;
 use crate::meta::pair::Change;
+use ducking::Ducking;
 use further::Further;
 use input::Item;
 use output::Output;
@@ -40,6 +43,9 @@ use timeline::{Opening, SEEK_WINDOW};
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("receivermixengine", gst::DebugColorFlags::empty(), Some("The mix over time"))
 });
+
+/// How much of one input the owner holds for the other, when that has a thread of its own.
+pub const BACKLOG: Time = 2 * SECOND;
 
 /// What the owner has to do next.
 pub enum Step {
@@ -84,6 +90,7 @@ pub struct Engine {
     outbox: VecDeque<Step>,
     first_gap: Option<Time>,
     opening: Opening,
+    ducking: Ducking,
     /// The head of the main has found its place.
     placed: bool,
     /// A new main may repeat what has been mixed already.
@@ -121,7 +128,9 @@ impl Engine {
     pub fn flush(&mut self, role: Role) {
         self.input_mut(role).flush();
         self.running = false;
-        if role == Role::Main {
+        if role == Role::Associated {
+            self.ducking = Ducking::default();
+        } else {
             self.output = self.output.as_ref().map(Output::afresh);
             for further in &mut self.further {
                 further.flush();
@@ -159,7 +168,9 @@ impl Engine {
         } else {
             output.mixer.cut_associated();
             self.running = false;
+            self.ducking.forget_from(output.now().unwrap_or(Time::MIN / 2));
             if change == Change::Switch {
+                self.ducking = Ducking::default();
                 output.mixer.control = Control::default();
                 self.opening = Opening::Window(SEEK_WINDOW);
             }

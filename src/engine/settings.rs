@@ -51,6 +51,7 @@ pub struct Settings {
     pan_override: bool,
     pan: f64,
     ignore_fade: bool,
+    duck_depth: f64,
     dual_mono: DualMono,
     /// Until the property is set, the choice of service decides.
     dual_mono_is_set: bool,
@@ -70,6 +71,7 @@ impl Default for Settings {
             pan_override: false,
             pan: 0.0,
             ignore_fade: false,
+            duck_depth: 0.0,
             dual_mono: DualMono::Both,
             dual_mono_is_set: false,
             limiter: true,
@@ -102,6 +104,13 @@ pub fn properties() -> Vec<glib::ParamSpec> {
         ),
         number("main-gain", "Main gain", "The listener's gain for the main service, in dB", -120.0, 40.0),
         switch("ignore-fade", "Ignore fade", "Leave the main at its level whatever fade and gains are sent", false),
+        number(
+            "duck-depth",
+            "Duck depth",
+            "How far to turn the main down while a narration without control data or mixing metadata speaks, in dB",
+            0.0,
+            100.0,
+        ),
         switch("pan-override", "Pan override", "Place a mono associated service at \"pan\" instead of as sent", false),
         number(
             "pan",
@@ -174,6 +183,7 @@ impl Settings {
         pan_override = "pan-override",
         pan = "pan",
         ignore_fade = "ignore-fade",
+        duck_depth = "duck-depth",
         dual_mono = "dual-mono",
         limiter = "limiter",
         missing_control = "missing-control",
@@ -190,6 +200,11 @@ impl Settings {
     /// Whether the mix depends on metadata that may change with every frame.
     pub fn follows_metadata(&self) -> bool {
         self.target_loudness < 0.0 || matches!(self.drc, Drc::Light | Drc::Heavy)
+    }
+
+    /// The main's gain under speech. `None` if it is not ducked.
+    pub fn duck(&self) -> Option<Db> {
+        (self.duck_depth > 0.0).then_some(Db(-self.duck_depth as f32))
     }
 
     pub fn listener(&self) -> Listener {

@@ -110,6 +110,21 @@ fn the_main_is_held_until_the_narration_covers_it_and_no_longer() {
 }
 
 #[test]
+fn ducking_waits_for_its_look_ahead_from_a_file_and_never_live() {
+    let mut settings = Settings::default();
+    settings.set("duck-depth", &glib::Value::from(20.0f64));
+    let mixed = |pace| {
+        let mut bench = Bench::new();
+        bench.audio(Role::Main, 0..100, &[0.25]);
+        bench.audio(Role::Associated, 0..50, &[0.5]);
+        assert_eq!(bench.run_with(&settings, pace), Need::Input(Role::Associated));
+        assert!(bench.samples.iter().all(|sample| (sample - 0.525).abs() < 1e-6));
+        (bench.samples.len() + 192) / UNIT
+    };
+    assert_eq!([HOLD, Pace { live: true, ..HOLD }].map(mixed), [50 - 36, 50]);
+}
+
+#[test]
 fn a_gap_or_any_kind_of_end_lets_the_main_go() {
     let ends = || {
         [

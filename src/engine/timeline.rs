@@ -3,13 +3,14 @@
 use gst_audio::AUDIO_FORMAT_F32;
 
 use super::chunk::{Chunk, Format, MILLISECOND, SECOND, Time, duration_of, frames_in};
+use super::ducking::LOOKAHEAD;
 use super::input::{Item, Role};
 use super::output::{running_time_of, timestamp_of};
-use super::settings::{MissingControl, Settings};
+use super::settings::Settings;
 use super::stats::Heard;
-use super::{CAT, Engine, Need, Pace, Step};
-use crate::dsp::mixer::{Control, MAX_FRAMES, Mixer};
-use crate::dsp::{Layout, Steering};
+use super::{BACKLOG, CAT, Engine, Need, Pace, Step};
+use crate::dsp::mixer::{self, Control, MAX_FRAMES, Mixer};
+use crate::dsp::{Db, Layout, Steering};
 
 /// A longer hole in the main is a jump in time, and is not filled with silence.
 const MAX_FILL: Time = 10 * SECOND;
@@ -226,7 +227,12 @@ impl Engine {
     fn mix(&mut self, settings: &Settings, pace: Pace) -> Option<Step> {
         let output = self.output.as_ref()?;
         let (rate, now) = (output.rate(), output.now()?);
-        let frames = self.main.head(rate)?.left().min(MAX_FRAMES - output.mixer.ready());
+        let mut frames = self.main.head(rate)?.left().min(MAX_FRAMES - output.mixer.ready());
+        if settings.duck().is_some() {
+            // The mixer smooths each step of the envelope over this long at most.
+            frames = frames.min(mixer::longest_smoothing(rate));
+            self.ducking.listen(&mut self.associated, now, settings.missing_control);
+        }
         if let Some(running) = running_time_of(now, &self.segment).positive()
             && pace.due.is_some_and(|due| due < gst::Signed::Positive(running))
         {
@@ -236,18 +242,18 @@ impl Engine {
             return Some(Step::Wait(Need::Input(Role::Associated)));
         };
 
+        let Some(duck) = self.duck_at(now + duration_of(frames as i64, rate), settings, pace) else {
+            return Some(Step::Wait(Need::Input(Role::Associated)));
+        };
+
         let (output, main) = (self.output.as_mut()?, self.main.head(rate)?);
+        output.mixer.control.duck = duck;
         let mut associated = self.associated.head(rate).filter(|_| present);
         let steering = match self.opening {
             Opening::LeadIn(steering) if !present => steering,
             _ => associated.as_ref().and_then(|chunk| chunk.source.steering),
         };
-        let audible = associated.as_deref().filter(|chunk| match settings.missing_control {
-            _ if steering.is_some() => true,
-            MissingControl::Auto => !chunk.expects_control,
-            MissingControl::Mute => false,
-            MissingControl::Mix => true,
-        });
+        let audible = associated.as_deref().filter(|chunk| chunk.is_audible(settings.missing_control));
         let listener = settings.listener();
         for further in &mut self.further {
             further.mix(frames, (main, audible), (output.mixer.control, steering), &listener);
@@ -283,6 +289,16 @@ impl Engine {
             self.placed = false;
         }
         if finished || full { self.emit(settings, Take::Ready) } else { None }
+    }
+
+    /// The gain that `duck-depth` gives the main at `time`. `None` if speech may yet come that would change it.
+    fn duck_at(&mut self, time: Time, settings: &Settings, pace: Pace) -> Option<Db> {
+        let Some(Db(full)) = settings.duck() else { return Some(Db::default()) };
+        let narration = &self.associated;
+        let looks_ahead = pace.hold && !pace.live && narration.may_duck(settings.missing_control);
+        // The owner takes no more of an input that holds this much.
+        let is_known = narration.known_until() >= Some(time + LOOKAHEAD) || narration.backlog() > BACKLOG;
+        (!looks_ahead || is_known || narration.has_ended()).then(|| Db(full * self.ducking.amount(time)))
     }
 
     /// For how many of the next `frames` associated audio is there, or is not. `None` if it may yet come.

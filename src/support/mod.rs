@@ -1,5 +1,6 @@
 //! What elements share.
 
+pub mod controls;
 pub mod decoders;
 pub mod demuxing;
 pub mod graph;

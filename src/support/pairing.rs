@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 
 use gst::ClockTime;
 
+use super::controls::Controls;
+use crate::engine::DUCK_LOOKAHEAD;
 use crate::meta::pair::Narration;
 
 /// How long the main waits for its narration at most. Live, the demuxer's latency has to cover it.
@@ -53,7 +55,8 @@ impl Pair {
     /// This and the next two return the buffers that are ready to go.
     pub fn associated(&mut self, buffer: gst::Buffer) -> Vec<gst::Buffer> {
         let main_has_passed = buffer.pts().zip(self.newest_main).is_some_and(|(pts, main)| pts <= main);
-        self.covered = buffer.pts().or(self.covered);
+        let lookahead = self.lookahead();
+        self.covered = buffer.pts().map_or(self.covered, |pts| pts.checked_sub(lookahead));
         self.waiting.buffers.push(buffer);
         self.waiting.idle_until = None;
         let mut ready = self.release();
@@ -61,6 +64,13 @@ impl Pair {
             ready.extend(self.carrier());
         }
         ready
+    }
+
+    /// How far a decoder that ducks needs the narration ahead of the main. Live, it makes do with what has come.
+    fn lookahead(&self) -> ClockTime {
+        let controls = self.settings.controls.as_ref().and_then(|value| value.get::<&Controls>().ok());
+        let looks_ahead = !self.settings.live && controls.is_some_and(Controls::ducks);
+        ClockTime::from_nseconds(if looks_ahead { DUCK_LOOKAHEAD as u64 } else { 0 })
     }
 
     /// The narration has no audio before `time`.
@@ -88,7 +98,7 @@ impl Pair {
                 pts.checked_sub(HOLD)
             };
             self.waiting.idle_until = self.waiting.idle_until.max(given_up);
-            self.covered = self.covered.max(given_up);
+            self.covered = self.covered.max(given_up.and_then(|time| time.checked_sub(self.lookahead())));
         }
         self.held.push_back((pts, buffer));
         ready.extend(self.release());

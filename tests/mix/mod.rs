@@ -3,6 +3,7 @@
 pub mod aac_mix;
 pub mod dolby_mix;
 pub mod dual_mono;
+pub mod ducking;
 pub mod faults;
 mod levels;
 pub mod linking;

@@ -4,8 +4,10 @@ use super::pmt_changes::play_through;
 use super::rig::heard::{FADED, Heard, Sound};
 use super::rig::streams::*;
 use super::rig::{Outcome, Player, Setup, beside_stock, ensure, with_us};
+use crate::common::ffmpeg::Codec;
 use crate::common::mixing::HALF_POWER;
 use crate::common::ts::Mux;
+use crate::mix::ducking::{phrase, uncontrolled};
 
 const FILE: &str = "[listener]\nassociated-service=visually-impaired\nassociated-gain=6\n";
 const VARIABLE: &str = "associated-service=visually-impaired associated-gain=6";
@@ -45,6 +47,19 @@ fn the_file_starts_a_player_on_a_premixed_description() {
 #[test]
 fn the_variable_starts_a_player_on_a_premixed_description() {
     hears(&with_premixed(), by_variable, Sound::SECOND);
+}
+
+#[test]
+fn the_file_has_the_main_ducked_before_a_narration_without_control_data_speaks() {
+    let file = Mux::new([picture(), main(), uncontrolled(&phrase(Codec::Adts, SECONDS))]).file();
+    let text = "[listener]\nassociated-service=visually-impaired\nduck-depth=12 dB\n";
+    with_us(&Setup { file: Some(text), ..Setup::file(&file) }, |player| {
+        let heard = player.play_until(4.0)?;
+        heard.expect(Sound::MAIN, 0.1, 0.6)?;
+        heard.expect(Sound::mix(FADED, 0.0), 0.92, 0.99)?;
+        heard.expect(Sound::MIX, 1.1, 1.4)?;
+        heard.expect(Sound::MAIN, 2.7, 4.0)
+    });
 }
 
 #[test]

@@ -2,12 +2,9 @@
 
 use gst::prelude::*;
 
-use crate::dsp::ducking::Envelope;
+use crate::dsp::ducking::{ATTACK_MS, Envelope, HOLD_MS, LEAD_MS, RELEASE_MS, THRESHOLD_DB, power_of};
 use crate::meta::{AsControl, FadeByte, GainByte, GainBytes, PanByte};
 
-/// A receiver takes a value at the start of an access unit and may smooth it over the next. This
-/// covers both at the 43 ms of HE-AAC.
-const LEAD_MS: u32 = 90;
 const GAINS: [(&str, &str, &str); 3] = [
     ("gain-center", "Centre gain", "centre channel"),
     ("gain-front", "Front gain", "front left and right channels"),
@@ -46,10 +43,10 @@ impl Default for Settings {
             enabled: true,
             mode: Mode::Auto,
             depth: 12.0,
-            threshold: -45.0,
-            attack: 250,
-            hold: 600,
-            release: 500,
+            threshold: THRESHOLD_DB,
+            attack: ATTACK_MS,
+            hold: HOLD_MS,
+            release: RELEASE_MS,
             fade: None,
             pan: 0.0,
             gains: None,
@@ -161,7 +158,7 @@ impl Settings {
     }
 
     pub fn threshold_power(&self) -> f32 {
-        10f64.powf(self.threshold / 10.0) as f32
+        power_of(self.threshold)
     }
 
     /// The control data when the programme is ducked by `amount`, from 0 to 1.

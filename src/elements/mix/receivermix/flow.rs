@@ -15,13 +15,12 @@ use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_S16};
 
 use super::further::Outputs;
 use super::imp::{CAT, ReceiverMix};
-use crate::engine::{self, Engine, Format, Need, Pace, Role, SECOND, Step, Time};
+use crate::engine::{self, BACKLOG, Engine, Format, Need, Pace, Role, SECOND, Step, Time};
 use crate::meta::events::metadata_demand;
 use crate::support::graph;
 use crate::support::plumbing::{Flow, lock};
 
-/// How much of one input is held for the other, when that has a thread of its own and at the very most.
-pub const BACKLOG: Time = 2 * SECOND;
+/// How much of one input is held for the other at the very most.
 pub const MAX_BACKLOG: Time = 10 * SECOND;
 /// How often a thread that waits looks at what sends no signal.
 pub const POLL: Duration = Duration::from_millis(100);

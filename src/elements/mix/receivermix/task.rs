@@ -12,9 +12,9 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::feed::Release;
-use super::flow::{BACKLOG, Guard, Inputs, MAX_BACKLOG, POLL, State};
+use super::flow::{Guard, Inputs, MAX_BACKLOG, POLL, State};
 use super::imp::{CAT, ReceiverMix};
-use crate::engine::{Need, Role};
+use crate::engine::{BACKLOG, Need, Role};
 use crate::meta::events::tap_activity::{self, Activity};
 use crate::support::plumbing::lock;
 

@@ -54,11 +54,13 @@ impl super::ReceiverMixDec {
         }
     }
 
-    pub(super) fn follow(&self, settings: &Settings) {
-        let own = lock(&self.imp().own).clone();
+    /// Takes a demuxer's settings, if `element` is one of these.
+    pub(super) fn follow(element: &gst::Element, settings: &Settings) {
+        let Some(this) = element.downcast_ref::<Self>() else { return };
+        let own = lock(&this.imp().own).clone();
         for name in PROPERTIES.iter().map(|spec| spec.name()).filter(|name| own.iter().all(|other| other != name)) {
             if let Some(value) = settings.value_to_pass_on(name) {
-                self.mixer().set_property_from_value(name, &value);
+                this.mixer().set_property_from_value(name, &value);
             }
         }
     }

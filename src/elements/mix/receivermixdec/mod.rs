@@ -14,11 +14,10 @@
  */
 
 mod branch;
-mod controls;
 mod imp;
 mod unpair;
 
-pub use controls::Controls;
+pub use crate::support::controls::Controls;
 
 use gst::prelude::*;
 

@@ -7,9 +7,9 @@ use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::Controls;
 use super::branch::{Branch, Place};
 use super::imp::CAT;
+use super::{Controls, ReceiverMixDec};
 use crate::elements::mix::receivermix::ReceiverMix;
 use crate::engine;
 use crate::meta::events::heartbeat;
@@ -92,8 +92,9 @@ impl UnpairImp {
         let narration = Narration::take_from(&mut buffer).unwrap_or_default();
         if let Some(controls) = narration.controls.as_ref().and_then(|value| value.get::<&Controls>().ok())
             && let Some(decoder) = self.obj().parent().and_downcast()
+            && controls.add(&decoder, ReceiverMixDec::follow)
         {
-            controls.add(&decoder);
+            gst::debug!(CAT, obj = decoder, "Following the properties of the demuxer");
         }
         for buffer in narration.buffers {
             // Whatever becomes of the narration, the main plays on, and its flow tells of downstream.

@@ -4,15 +4,16 @@ use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 
-use super::ReceiverMixDec;
-use super::imp::CAT;
+use super::plumbing::lock;
 use crate::engine::{Engine, Settings};
-use crate::support::plumbing::lock;
+
+/// Gives a decoder the demuxer's settings.
+type Follow = fn(&gst::Element, &Settings);
 
 #[derive(Default)]
 struct Shared {
     settings: Settings,
-    decoders: Vec<glib::WeakRef<ReceiverMixDec>>,
+    decoders: Vec<(glib::WeakRef<gst::Element>, Follow)>,
 }
 
 /// It travels on the buffers of a pair.
@@ -21,27 +22,33 @@ struct Shared {
 pub struct Controls(Arc<Mutex<Shared>>);
 
 impl Controls {
-    pub(super) fn add(&self, decoder: &ReceiverMixDec) {
+    /// Returns whether the decoder is new.
+    pub fn add(&self, decoder: &gst::Element, follow: Follow) -> bool {
         let mut shared = lock(&self.0);
-        if shared.decoders.iter().any(|other| other.upgrade().as_ref() == Some(decoder)) {
-            return;
+        if shared.decoders.iter().any(|(other, _)| other.upgrade().as_ref() == Some(decoder)) {
+            return false;
         }
-        gst::debug!(CAT, obj = decoder, "Following the properties of the demuxer");
-        shared.decoders.retain(|other| other.upgrade().is_some());
-        shared.decoders.push(decoder.downgrade());
+        shared.decoders.retain(|(other, _)| other.upgrade().is_some());
+        shared.decoders.push((decoder.downgrade(), follow));
         drop(shared);
         self.apply();
+        true
     }
 
-    fn decoders(&self) -> Vec<ReceiverMixDec> {
-        lock(&self.0).decoders.iter().filter_map(glib::WeakRef::upgrade).collect()
+    fn decoders(&self) -> Vec<(gst::Element, Follow)> {
+        lock(&self.0).decoders.iter().filter_map(|(decoder, follow)| Some((decoder.upgrade()?, *follow))).collect()
     }
 
     fn apply(&self) {
-        for decoder in self.decoders() {
+        for (decoder, follow) in self.decoders() {
             let settings = lock(&self.0).settings;
-            decoder.follow(&settings);
+            follow(&decoder, &settings);
         }
+    }
+
+    /// Whether the mixer will look ahead in the narration.
+    pub fn ducks(&self) -> bool {
+        lock(&self.0).settings.duck().is_some()
     }
 
     pub fn set_property(&self, name: &str, value: &glib::Value) {
@@ -53,7 +60,7 @@ impl Controls {
     pub fn property(&self, name: &str) -> glib::Value {
         let setting = lock(&self.0).settings.get(name);
         setting.unwrap_or_else(|| {
-            let all = self.decoders().into_iter().map(|decoder| decoder.property::<gst::Structure>("stats"));
+            let all = self.decoders().into_iter().map(|(decoder, _)| decoder.property::<gst::Structure>("stats"));
             let busiest = all.max_by_key(|stats| ["mixed-frames", "frames"].map(|count| stats.get::<u64>(count).ok()));
             busiest.unwrap_or_else(|| Engine::default().stats()).to_value()
         })
