@@ -58,7 +58,8 @@ impl Follower {
         Period::scan(data, last, self.frames_per_period.filter(|_| ends_packet), familiar)
     }
 
-    pub fn step<'p, 'a>(&mut self, period: &'p Period<'a>, settings: Settings) -> Step<'p, 'a> {
+    /// `wanted` is the substream to put out.
+    pub fn step<'p, 'a>(&mut self, period: &'p Period<'a>, wanted: u8, settings: Settings) -> Step<'p, 'a> {
         let first = &period.frames[0].bsi;
         let duration = ClockTime::from_seconds(first.samples().into()) / u64::from(first.rate);
         let continues = first.is_dependent() || self.last_substream.is_some_and(|last| first.substreamid > last);
@@ -78,7 +79,7 @@ impl Follower {
             if *intact {
                 self.seen[usize::from(bsi.substreamid)] = Some(super::output::channels(frames));
             }
-            if bsi.substreamid == settings.substream {
+            if bsi.substreamid == wanted {
                 // The core alone would change the layout for one period, which is worse than a hole.
                 let frames = if settings.drop_dependent { &frames[..1] } else { frames };
                 service = frames.iter().all(|frame| frame.intact).then_some(frames);

@@ -5,13 +5,14 @@ use gst_base::{BaseParseFrame, BaseParseFrameFlags, prelude::*, subclass::prelud
 
 use super::follower::{Follower, Settings, Step};
 use super::output::{self, AC3, EAC3, Format, Source};
+use super::pairing::{self, Pairing};
 use crate::elements::AUTHOR;
-use crate::meta::BufferMeta;
+use crate::meta::{BufferMeta, pair};
 use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, ensure_caps, finish_frame};
 use crate::support::quirks::{self, eac3::LeftOut};
 use crate::syntax::eac3::{Frame, Period, Scan};
 
-static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("eac3serviceparse", gst::DebugColorFlags::empty(), Some("AC-3 and E-AC-3 service parser"))
 });
 
@@ -33,6 +34,8 @@ struct Outgoing {
 #[derive(Default)]
 struct State {
     follower: Follower,
+    /// Only before `receivermixdec`.
+    pairing: Option<Pairing>,
     /// Where the next bytes lie unless there is a seek, of which pull mode gives no other sign.
     next_offset: u64,
     format: Option<Format>,
@@ -68,7 +71,10 @@ impl ObjectImpl for Eac3ServiceParse {
             vec![
                 glib::ParamSpecUInt::builder("substream")
                     .nick("Substream")
-                    .blurb("The independent substream to put out: 0 is the main service, and broadcasts use up to 3")
+                    .blurb(
+                        "The independent substream to put out: 0 is the main service, and broadcasts use up to 3. \
+                         Before receivermixdec, the one to mix into the main (0 = the description)",
+                    )
                     .maximum(7)
                     .mutable_playing()
                     .build(),
@@ -132,7 +138,8 @@ impl ElementImpl for Eac3ServiceParse {
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
             let sink: gst::Caps = [AC3, EAC3, "audio/ac3"].map(gst::Structure::new_empty).into();
-            let src: gst::Caps = [AC3, EAC3].map(framed).into();
+            let mut src: gst::Caps = [AC3, EAC3].map(framed).into();
+            src.merge(pair::template_caps());
             vec![
                 gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink).unwrap(),
                 gst::PadTemplate::new("src", gst::PadDirection::Src, gst::PadPresence::Always, &src).unwrap(),
@@ -195,6 +202,12 @@ impl BaseParseImpl for Eac3ServiceParse {
             return Ok((gst::FlowSuccess::Ok, 0));
         }
 
+        let is_first = self.state.lock().unwrap().periods == 0;
+        if is_first && pairing::is_wanted_by_peer(parse.src_pad()) {
+            gst::debug!(CAT, imp = self, "Pairing the substreams, since downstream mixes them");
+            self.state.lock().unwrap().pairing.get_or_insert_default();
+        }
+
         let mut at = 0;
         for _ in 0..PERIODS_PER_CALL {
             let (rest, offset) = (&data[at..], frame.offset() + at as u64);
@@ -253,15 +266,22 @@ impl BaseParseImpl for Eac3ServiceParse {
             buffer.set_duration(duration);
         }
         state.period_pts = buffer.pts();
+        if has_audio && std::mem::take(&mut state.discont) {
+            buffer.set_flags(gst::BufferFlags::DISCONT);
+        }
         let format = state.format;
+        let narration = state.pairing.as_mut().map(|pairing| pairing.narration_for(buffer));
         if !has_audio {
             drop(state);
+            if let Some(narration) = narration {
+                pairing::push_alone(self.obj().src_pad(), narration)?;
+            }
             // A gap makes a decoder guess its format, which is not worth it for a short wait.
             let awaited = format.is_none() && !self.settings().allow_missing;
-            return self.leave_gap(buffer.pts().filter(|_| !awaited), duration);
+            return self.leave_gap(buffer.pts().filter(|_| !awaited && !continues), duration);
         }
-        if std::mem::take(&mut state.discont) {
-            buffer.set_flags(gst::BufferFlags::DISCONT);
+        if let Some(narration) = narration {
+            narration.add_to(buffer);
         }
         let layout_pending = std::mem::take(&mut state.layout_pending);
         drop(state);
@@ -280,6 +300,9 @@ impl Eac3ServiceParse {
 
     /// The formats that the output may turn out to have, the likelier first.
     fn bare_caps(&self) -> gst::Caps {
+        if pairing::is_wanted_by_peer(self.obj().src_pad()) {
+            return pairing::caps();
+        }
         let label = self.obj().sink_pad().current_caps();
         let ac3 = label.is_some_and(|caps| caps.iter().any(|format| !format.has_name(EAC3)));
         if ac3 && self.settings().substream == 0 { [AC3, EAC3] } else { [EAC3, AC3] }.map(framed).into()
@@ -302,7 +325,11 @@ impl Eac3ServiceParse {
         ends_file: bool,
     ) -> Result<Option<gst::Buffer>, gst::FlowError> {
         let parse = self.obj();
-        let Step { service, duration, continues } = state.follower.step(period, self.settings());
+        let settings = self.settings();
+        let wanted = if state.pairing.is_some() { 0 } else { settings.substream };
+        let Step { service, duration, continues } = state.follower.step(period, wanted, settings);
+        let narrated = state.pairing.as_mut().map(|pairing| pairing.take(period, source, settings.substream));
+        let narrated = narrated.transpose().map_err(|_| gst::FlowError::Error)?;
         state.outgoing = Outgoing { has_audio: service.is_some(), continues, duration };
         state.discont |= service.is_none() && !continues;
         state.periods += 1;
@@ -314,10 +341,15 @@ impl Eac3ServiceParse {
             self.damage.report(&*parse, format_args!("a frame of substream {substream} fails its CRC"));
         }
         let mut buffer = match service {
+            Some(service) if narrated.is_some() => {
+                self.check_presence(ends_file)?;
+                self.announce(Format::of(service, None), service[0].bsi.metadata.dialnorm);
+                output::buffer(source, service).map_err(|_| gst::FlowError::Error)?
+            }
             Some(service) => self.service_buffer(source, service)?,
             None => {
                 self.check_presence(ends_file)?;
-                if continues || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
+                if continues && narrated != Some(true) || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
                     return Ok(None);
                 }
                 gst::Buffer::new()
@@ -354,7 +386,8 @@ impl Eac3ServiceParse {
         let mut state = self.state.lock().unwrap();
         let new_format = state.format.replace(format) != Some(format);
         let new_loudness = std::mem::replace(&mut state.dialnorm, dialnorm) != dialnorm;
-        state.layout_pending |= new_format;
+        let paired = state.pairing.is_some();
+        state.layout_pending |= new_format && !paired;
         drop(state);
 
         if new_format {
@@ -364,7 +397,8 @@ impl Eac3ServiceParse {
                 LEAD_FRAMES,
                 LEAD_FRAMES,
             );
-            parse.src_pad().push_event(gst::event::Caps::new(&format.caps(parse.src_pad())));
+            let caps = if paired { pairing::caps() } else { format.caps(parse.src_pad()) };
+            parse.src_pad().push_event(gst::event::Caps::new(&caps));
         }
         if new_format || new_loudness {
             parse.merge_tags(Some(&format.tags(dialnorm)), gst::TagMergeMode::Replace);

@@ -3,6 +3,7 @@
 mod follower;
 mod imp;
 mod output;
+mod pairing;
 
 use gst::prelude::*;
 
