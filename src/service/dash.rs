@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Carrier, Codec, Emergency, Language, Preselection, Service, ServiceType};
+use super::{Carrier, Codec, Component, Emergency, Language, Preselection, Service, ServiceType};
 use crate::syntax::eac3::Bsi;
-use crate::syntax::mpd::{self, AdaptationSet, Descriptor, Period, Properties};
+use crate::syntax::mpd::{self, AdaptationSet, ContentComponent, Descriptor, Period, Properties};
 
 const ROLE_SCHEME: &str = "urn:mpeg:dash:role:2011";
 const AUDIO_PURPOSE_SCHEME: &str = "urn:tva:metadata:cs:audiopurposecs:2007";
@@ -15,9 +15,9 @@ pub fn services(period: &Period) -> Vec<Service> {
     let audio = || sets.iter().filter(|set| set.is_audio);
     let owners: HashMap<_, _> =
         audio().flat_map(|set| set.coded.representation_ids.iter().map(move |id| (id, &set.carrier))).collect();
-    let mut named: HashMap<_, _> =
-        sets.iter().flat_map(|set| set.coded.component_ids.iter().map(move |id| (id, set))).collect();
-    named.extend(sets.iter().filter_map(|set| Some((set.coded.id.as_ref()?, set))));
+    let components = sets.iter().flat_map(|set| set.coded.components.iter().map(move |coded| (set, coded)));
+    let mut named: HashMap<_, _> = components.map(|(set, it)| (&it.id, Part { set, component: Some(it) })).collect();
+    named.extend(sets.iter().filter_map(|set| Some((set.coded.id.as_ref()?, Part { set, component: None }))));
 
     let preselections: Vec<_> = period.preselections.iter().filter_map(|coded| preselection(coded, &named)).collect();
     let whole = preselections.iter().filter_map(|service| service.preselection.as_ref()).filter(|mix| !mix.incomplete);
@@ -49,6 +49,33 @@ impl<'a> Set<'a> {
     }
 }
 
+/// What an id in a preselection names: a set, or one ContentComponent of it.
+#[derive(Clone, Copy)]
+struct Part<'a> {
+    set: &'a Set<'a>,
+    component: Option<&'a ContentComponent>,
+}
+
+impl<'a> Part<'a> {
+    /// Among several components, the set's properties may be those of another.
+    fn properties(self) -> &'a Properties {
+        let own = self.component.filter(|_| self.set.coded.components.len() > 1);
+        own.map_or(&self.set.coded.properties, |component| &component.properties)
+    }
+}
+
+/// The audio components of a set that has several.
+fn components(set: &AdaptationSet) -> Vec<Component> {
+    let audio = set.components.iter().filter(|coded| coded.may_be_audio).map(|coded| Component {
+        id: coded.id.clone(),
+        kind: Purpose(&coded.properties).kind(),
+        language: coded.properties.lang.as_deref().and_then(Language::parse),
+        name: coded.properties.label.clone(),
+    });
+    let audio: Vec<_> = audio.collect();
+    if audio.len() > 1 { audio } else { Vec::new() }
+}
+
 fn stream(set: &Set, owners: &HashMap<&String, &Carrier>) -> Service {
     let purpose = Purpose(&set.coded.properties);
     // A dependency within the set is a layer of one service.
@@ -57,26 +84,29 @@ fn stream(set: &Set, owners: &HashMap<&String, &Carrier>) -> Service {
     Service {
         receiver_mix: !mains.is_empty() || purpose.role("commentary") && purpose.term("1"),
         depends_on: distinct(mains.into_iter().flatten()),
+        only_in_preselections: set.coded.only_in_preselections,
+        components: components(set.coded),
         ..service(set.carrier.clone(), &set.coded.properties, purpose.kind())
     }
 }
 
 /// `None` if its main component is not audio.
-fn preselection(coded: &mpd::Preselection, named: &HashMap<&String, &Set>) -> Option<Service> {
+fn preselection(coded: &mpd::Preselection, named: &HashMap<&String, Part>) -> Option<Service> {
     let found: Vec<_> = coded.components.iter().map(|id| named.get(id).copied()).collect();
-    if found.first().copied().flatten().is_some_and(|main| !main.is_audio) {
+    if found.first().copied().flatten().is_some_and(|main| !main.set.is_audio) {
         return None;
     }
     let carriers = coded.components.iter().zip(&found);
     let carriers: Vec<_> = carriers
-        .map(|(id, set)| set.map_or_else(|| Carrier::AdaptationSet(id.clone()), |set| set.carrier.clone()))
+        .map(|(id, part)| part.map_or_else(|| Carrier::AdaptationSet(id.clone()), |part| part.set.carrier.clone()))
         .collect();
-    let parts = || found.iter().flatten().map(|set| &set.coded.properties);
+    let parts = || found.iter().flatten().map(|part| part.properties());
+    let sets = || found.iter().flatten().map(|part| &part.set.coded.properties);
 
     // What sets one mix apart from another is in its later components, and the codec in its first.
     let mut properties = coded.properties.clone().or_else(|| parts().next_back().cloned()).unwrap_or_default();
-    properties.lang = properties.lang.or_else(|| parts().rev().find_map(|part| part.lang.clone()));
-    properties.codecs = properties.codecs.or_else(|| parts().find_map(|part| part.codecs.clone()));
+    properties.lang = properties.lang.or_else(|| parts().rev().chain(sets().rev()).find_map(|part| part.lang.clone()));
+    properties.codecs = properties.codecs.or_else(|| sets().find_map(|set| set.codecs.clone()));
     if coded.properties.is_none() {
         properties.channel_configurations.clear();
     }
@@ -89,6 +119,8 @@ fn preselection(coded: &mpd::Preselection, named: &HashMap<&String, &Set>) -> Op
         kind => kind,
     };
     let main = carriers.first().cloned().unwrap_or(Carrier::AdaptationSet(String::new()));
+    let names_component = found.iter().flatten().any(|part| part.component.is_some());
+    let roles = properties.roles.iter().filter(|role| role.scheme == ROLE_SCHEME && !role.value.is_empty());
     let preselection = Preselection {
         id: coded.id.clone(),
         tag: coded.tag.clone(),
@@ -96,6 +128,8 @@ fn preselection(coded: &mpd::Preselection, named: &HashMap<&String, &Set>) -> Op
         spoken_subtitles: purpose.term("9"),
         dialogue_enhancement: purpose.clarifies(),
         needs: distinct(carriers.iter()),
+        components: if names_component { coded.components.clone() } else { Vec::new() },
+        roles: roles.map(|role| role.value.to_ascii_lowercase()).collect(),
         incomplete: found.is_empty() || found.iter().any(Option::is_none),
         ..Preselection::default()
     };

@@ -120,8 +120,21 @@ pub struct Preselection {
     pub message_id: Option<u8>,
     /// The main stream, then the auxiliary ones.
     pub needs: Vec<Carrier>,
+    /// The ids by which DASH names those, if any is that of a ContentComponent.
+    pub components: Vec<String>,
+    /// The values of its DASH Role descriptors.
+    pub roles: Vec<String>,
     /// It names a component that the programme does not have.
     pub incomplete: bool,
+}
+
+/// One of several ContentComponents in a DASH AdaptationSet.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Component {
+    pub id: String,
+    pub kind: ServiceType,
+    pub language: Option<Language>,
+    pub name: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -147,6 +160,9 @@ pub struct Service {
     pub idle: bool,
     pub emergency: Option<Emergency>,
     pub preselection: Option<Preselection>,
+    /// It is material for preselections, and no programme by itself.
+    pub only_in_preselections: bool,
+    pub components: Vec<Component>,
 }
 
 impl Service {
@@ -169,6 +185,8 @@ impl Service {
             idle: false,
             emergency: None,
             preselection: None,
+            only_in_preselections: false,
+            components: Vec::new(),
         }
     }
 

@@ -263,6 +263,7 @@ fn preselection(
             message_id: entry.message_id,
             incomplete: needs.len() <= entry.component_tags.len(),
             needs,
+            ..Preselection::default()
         }),
         ..Service::new(stream.carrier.clone(), stream.codec)
     }

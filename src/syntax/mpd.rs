@@ -55,12 +55,22 @@ pub struct AdaptationSet {
     /// @contentType, or else the first part of @mimeType, in lower case.
     pub content_types: Vec<String>,
     pub properties: Properties,
-    pub component_ids: Vec<String>,
+    pub components: Vec<ContentComponent>,
     pub representation_ids: Vec<String>,
     /// The Representations that its own depend on.
     pub dependency_ids: Vec<String>,
     /// The preselection descriptor is an EssentialProperty: it is no use by itself.
     pub only_in_preselections: bool,
+}
+
+/// 5.3.4. One without an id cannot be referred to, and is left out.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ContentComponent {
+    pub id: String,
+    /// It says so, or does not say what it is.
+    pub may_be_audio: bool,
+    /// Only its own.
+    pub properties: Properties,
 }
 
 /// 5.3.11, from an element or from a descriptor.
@@ -140,8 +150,13 @@ fn adaptation_set(node: Node) -> AdaptationSet {
         let media_type = attribute(node, "contentType").or_else(|| attribute(node, "mimeType"))?;
         Some(media_type.split('/').next()?.to_ascii_lowercase())
     };
+    let may_be_audio = |node: Node| content_type(node).is_none_or(|kind| kind == "audio");
+    let component = |node: Node| {
+        let id = attribute(node, "id")?;
+        Some(ContentComponent { id, may_be_audio: may_be_audio(node), properties: properties(node) })
+    };
     let mut all = properties(node);
-    let audio_components = components().filter(|&node| content_type(node).is_none_or(|kind| kind == "audio"));
+    let audio_components = components().filter(|&node| may_be_audio(node));
     for part in audio_components.chain(representations()).map(properties) {
         all.complete_from(&part);
     }
@@ -149,7 +164,7 @@ fn adaptation_set(node: Node) -> AdaptationSet {
         id: attribute(node, "id"),
         content_types: components().chain([node]).chain(representations()).filter_map(content_type).collect(),
         properties: all,
-        component_ids: components().filter_map(|node| attribute(node, "id")).collect(),
+        components: components().filter_map(component).collect(),
         representation_ids: representations().filter_map(|node| attribute(node, "id")).collect(),
         dependency_ids: representations().flat_map(|node| list(node, "dependencyId")).collect(),
         only_in_preselections: descriptors(node, "EssentialProperty").any(|it| it.scheme == PRESELECTION_SCHEME),

@@ -2,7 +2,7 @@
 
 use gst::prelude::*;
 
-use crate::service::{Carrier, Preselection, Presentation, Service};
+use crate::service::{Carrier, Component, Preselection, Presentation, Service};
 
 pub const NAME: &str = "audio-services";
 
@@ -21,6 +21,12 @@ pub fn structure(
         entry.set_if_some("asvc", service.asvc.map(u32::from));
         if !service.depends_on.is_empty() {
             entry.set("depends-on", carriers(&service.depends_on));
+        }
+        if service.only_in_preselections {
+            entry.set("only-in-preselections", true);
+        }
+        if !service.components.is_empty() {
+            entry.set("components", gst::Array::new(service.components.iter().map(component)));
         }
         more(service, &mut entry);
         entry
@@ -57,7 +63,21 @@ pub fn preselection(service: &Service) -> Option<gst::Structure> {
     entry.set_if_some("message-id", mix.message_id.map(u32::from));
     entry.set(if service.carrier.pid().is_some() { "pids" } else { "adaptation-sets" }, carriers(&mix.needs));
     entry.set("complete", !mix.incomplete);
+    for (name, values) in [("component-ids", &mix.components), ("roles", &mix.roles)] {
+        if !values.is_empty() {
+            entry.set(name, gst::Array::new(values));
+        }
+    }
     Some(entry)
+}
+
+fn component(component: &Component) -> gst::Structure {
+    gst::Structure::builder("component")
+        .field("id", &component.id)
+        .field("type", component.kind.name())
+        .field_if_some("language", component.language.as_ref().map(|language| language.code()))
+        .field_if_some("title", component.name.as_ref())
+        .build()
 }
 
 fn entry(name: &str, service: &Service) -> gst::Structure {

@@ -3,7 +3,7 @@ use std::sync::{LazyLock, Mutex};
 use gst::{prelude::*, subclass::prelude::*};
 
 use crate::elements::AUTHOR;
-use crate::service::{Carrier, Preferences, Service, dash, select};
+use crate::service::{Carrier, Presentation, Service, dash, select};
 use crate::support::plumbing::{add_pads, filter_templates, pad_from};
 use crate::support::selection::{AssociatedService, Selection, message};
 use crate::syntax::mpd::{self, MpdError};
@@ -11,6 +11,9 @@ use crate::syntax::mpd::{self, MpdError};
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("mpdaudioservices", gst::DebugColorFlags::empty(), Some("DASH audio service announcer"))
 });
+
+/// Every service of every Period is compared with each language that is held.
+const MAX_LANGUAGES: usize = 32;
 
 struct Period {
     id: Option<String>,
@@ -147,15 +150,26 @@ impl MpdAudioServices {
         gst::element_imp_error!(self, gst::StreamError::Format, ("Cannot read the DASH manifest: {error}"));
     }
 
-    /// Posts the message of each Period for which it has changed.
+    /// Posts the message of each Period for which it has changed. A language that has been chosen is held in later ones.
     fn announce(&self) {
         let mut state = self.state.lock().unwrap();
-        let wanted = self.selection.lock().unwrap().preferences.clone();
-        let changed = state.periods.iter_mut().zip(0..).filter_map(|(period, index)| {
-            let fields = period.describe(index, &wanted);
-            (period.posted.replace(fields.clone()).as_ref() != Some(&fields)).then_some(fields)
-        });
-        let changed: Vec<_> = changed.collect();
+        let mut wanted = self.selection.lock().unwrap().preferences.clone();
+        let mut changed = Vec::new();
+        for (period, index) in state.periods.iter_mut().zip(0..) {
+            // Decoding is up to whatever follows the demuxer.
+            let chosen = select(&period.services, &wanted, |_| true);
+            if let Some(language) = chosen.and_then(Presentation::language)
+                && !wanted.languages.contains(language)
+                && wanted.languages.len() < MAX_LANGUAGES
+            {
+                gst::debug!(CAT, imp = self, "From period {index} on, {} is preferred too", language.name());
+                wanted.languages.push(language.clone());
+            }
+            let fields = period.describe(index, chosen);
+            if period.posted.replace(fields.clone()).as_ref() != Some(&fields) {
+                changed.push(fields);
+            }
+        }
         drop(state);
         for fields in changed {
             // It fails only without a bus, when nobody listens.
@@ -165,9 +179,7 @@ impl MpdAudioServices {
 }
 
 impl Period {
-    fn describe(&self, index: u32, wanted: &Preferences) -> gst::Structure {
-        // Decoding is up to whatever follows the demuxer.
-        let chosen = select(&self.services, wanted, |_| true);
+    fn describe(&self, index: u32, chosen: Option<Presentation>) -> gst::Structure {
         let mut fields = message::structure(&self.services, chosen, |_, _| {});
         fields.set("period-index", index);
         fields.set_if_some("period", self.id.as_ref());
