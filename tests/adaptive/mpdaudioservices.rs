@@ -4,7 +4,7 @@ use gst::prelude::*;
 
 use crate::common::ffmpeg::ffmpeg;
 use crate::common::run::{OUT, Output, Run, filesrc, play};
-use crate::common::{Random, TempFile, sample};
+use crate::common::{Random, TempFile, sample, with_plugin};
 
 const ROLE: &str = r#"schemeIdUri="urn:mpeg:dash:role:2011""#;
 const TVA: &str = r#"schemeIdUri="urn:tva:metadata:cs:AudioPurposeCS:2007""#;
@@ -190,6 +190,71 @@ fn a_part_of_a_preselection_is_never_chosen_alone() {
         (table(&message, "services", "adaptation-set"), message.has_field("adaptation-sets")),
         (vec!["1".into()], false)
     );
+}
+
+#[test]
+fn parts_of_preselections_are_marked_and_preselections_give_their_roles() {
+    let message = announced(next_generation().replace("</Period>", &(set("whole", "", "") + "</Period>")), "");
+    let marked = table(&message, "services", "adaptation-set only-in-preselections");
+    assert_eq!(marked, ["bed true", "en true", "fr true", "ad true", "whole -"]);
+    assert_eq!(table(&message, "preselections", "roles component-ids")[1..4], ["- -", "dub -", "main -"]);
+}
+
+/// After ISO/IEC 23009-1 annex G.17: a bed and two dialogues in one set.
+fn multiplexed() -> String {
+    let children = format!(
+        r#"<EssentialProperty {MARK}/><ContentComponent id="bed"/><ContentComponent id="e" lang="en"/>
+        <ContentComponent id="s" lang="es"><Role {ROLE} value="commentary"/></ContentComponent>
+        <ContentComponent id="picture" contentType="video"/>"#
+    );
+    manifest(&format!(
+        r#"<Period>{}<Preselection id="1" preselectionComponents="bed e"/>
+        <Preselection id="2" preselectionComponents="bed s">
+        <Role {ROLE} value="main"/><Role {ROLE} value="commentary"/></Preselection></Period>"#,
+        set("9", r#"codecs="mp4a.40.2""#, &children)
+    ))
+}
+
+#[test]
+fn the_components_of_one_set_are_listed_and_give_a_preselection_its_language() {
+    let message = announced(multiplexed(), "language=en");
+    let [set] = array::<gst::Structure>(&message, "services").try_into().unwrap();
+    assert_eq!(
+        table(&set, "components", "id language type"),
+        ["bed - complete-main", "e en complete-main", "s es commentary"]
+    );
+    assert_eq!(
+        table(&message, "preselections", "id language codec adaptation-sets component-ids"),
+        ["1 en aac 9 bed+e", "2 es aac 9 bed+s"]
+    );
+    assert_eq!(message.get("selected-preselection"), Ok("1"));
+}
+
+#[test]
+fn the_table_of_the_command_shows_parts_components_and_roles() {
+    let file = TempFile::with("mpd", multiplexed().as_bytes());
+    let output = with_plugin(env!("CARGO_BIN_EXE_broadcastaudio")).arg("list").arg(&*file).output().unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    let lines: Vec<_> = text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    for expected in ["9/e - en - part -", "9/s - es commentary part -", "2 es main, commentary 9 (bed s)"] {
+        assert!(lines.iter().any(|line| line == expected), "no \"{expected}\" in {text}");
+    }
+    assert!(!text.contains("complete"), "{text}");
+}
+
+#[test]
+fn the_language_is_held_across_periods_and_returns_after_one_without_it() {
+    let period = |languages: &str| {
+        let sets = languages.split(' ').map(|code| set(code, &format!("lang=\"{code}\""), ""));
+        format!("<Period>{}</Period>", sets.collect::<String>())
+    };
+    let text = manifest(&["fr en", "en fr", "it", "de it fr"].map(period).concat());
+    for (properties, expected) in [("", "fr fr it fr"), ("language=de", "fr fr it de"), ("language=en", "en en it it")]
+    {
+        let posted = run(text.as_bytes(), properties).unwrap().posted("audio-services");
+        let chosen: Vec<_> = posted.iter().map(|fields| fields.get::<&str>("main-adaptation-set").unwrap()).collect();
+        assert_eq!(chosen.join(" "), expected, "{properties}");
+    }
 }
 
 #[test]

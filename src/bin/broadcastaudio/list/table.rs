@@ -20,11 +20,11 @@ pub fn print(message: &gst::StructureRef) -> Result {
     };
     let services = entries(message, "services");
     let heading = [carrier, "Codec", "Language", "Type", "Mix", "Channels", "Name"];
-    print_rows(heading, services.iter().map(|service| service_row(service)))?;
+    print_rows(heading, services.iter().flat_map(|service| service_rows(service)))?;
 
     let preselections = entries(message, "preselections");
     if !preselections.is_empty() {
-        let heading = ["Preselection", "Language", "Needs", "Offers", "Name"];
+        let heading = ["Preselection", "Language", "Role", "Needs", "Offers", "Name"];
         print_rows(heading, preselections.iter().map(|preselection| preselection_row(preselection)))?;
     }
 
@@ -52,26 +52,54 @@ fn place(fields: &gst::StructureRef, prefix: &str) -> Option<String> {
 }
 
 fn service_row(service: &gst::StructureRef) -> [String; 7] {
+    let is_part = service.has_field("only-in-preselections");
     [
         place(service, "").unwrap_or_default(),
         cell(service, "codec"),
         cell(service, "language"),
-        cell(service, "type"),
-        if service.get("receiver-mix") == Ok(true) { "receiver mix" } else { "complete" }.into(),
+        kind(service, is_part),
+        match service.get("receiver-mix") {
+            _ if is_part => "part",
+            Ok(true) => "receiver mix",
+            _ => "complete",
+        }
+        .into(),
         cell(service, "channels"),
         text(service, "title").unwrap_or_default(),
     ]
 }
 
-fn preselection_row(preselection: &gst::StructureRef) -> [String; 5] {
-    let (pids, sets) = (values(preselection, "pids"), values(preselection, "adaptation-sets"));
+/// A part that signals no type is no programme.
+fn kind(fields: &gst::StructureRef, is_part: bool) -> String {
+    text(fields, "type").filter(|kind| !is_part || kind != "complete-main").unwrap_or("-".into())
+}
+
+/// The service, and then its components.
+fn service_rows(service: &gst::StructureRef) -> Vec<[String; 7]> {
+    let mut rows = vec![service_row(service)];
+    for component in entries(service, "components") {
+        let id = format!("{}/{}", rows[0][0], cell(&component, "id"));
+        let (language, name) = (cell(&component, "language"), text(&component, "title").unwrap_or_default());
+        rows.push([id, "-".into(), language, kind(&component, true), "part".into(), "-".into(), name]);
+    }
+    rows
+}
+
+fn preselection_row(preselection: &gst::StructureRef) -> [String; 6] {
+    let strings = |name| {
+        let all = values(preselection, name);
+        all.iter().filter_map(|value| value.get().ok()).map(console::printable).collect::<Vec<_>>()
+    };
+    let (roles, components) = (strings("roles"), strings("component-ids"));
+    let pids = values(preselection, "pids");
     let pids = pids.iter().filter_map(|pid| pid.get::<u32>().ok()).map(|pid| format!("0x{pid:04X}"));
-    let needs: Vec<_> = pids.chain(sets.iter().filter_map(|set| set.get().ok()).map(console::printable)).collect();
+    let needs: Vec<_> = pids.chain(strings("adaptation-sets")).collect();
     let offers: Vec<_> = FEATURES.into_iter().filter(|&feature| preselection.get(feature) == Ok(true)).collect();
     [
         cell(preselection, "id"),
         cell(preselection, "language"),
-        needs.join(" "),
+        if roles.is_empty() { "-".into() } else { roles.join(", ") },
+        if components.is_empty() { needs.join(" ") } else { format!("{} ({})", needs.join(" "), components.join(" ")) },
         offers.join(", "),
         text(preselection, "title").unwrap_or_default(),
     ]
