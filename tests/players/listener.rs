@@ -63,6 +63,18 @@ fn the_file_has_the_main_ducked_before_a_narration_without_control_data_speaks()
 }
 
 #[test]
+fn ducking_does_not_hold_a_player_up_while_the_narration_is_not_sent() {
+    let narration = uncontrolled(&phrase(Codec::Adts, SECONDS)).without(0.0, 0.9).without(2.0, f64::MAX);
+    let file = Mux::new([picture(), main(), narration]).file();
+    let variable = Some("associated-service=visually-impaired duck-depth=12");
+    with_us(&Setup { variable, ..Setup::file(&file) }, |player| {
+        let heard = player.play_until(6.0)?;
+        heard.expect(Sound::MIX, 1.1, 1.4)?;
+        heard.expect(Sound::MAIN, 2.7, 6.0)
+    });
+}
+
+#[test]
 fn a_language_is_preferred_when_nothing_is_mixed() {
     let mux = Mux::new([picture(), main(), german()]);
     hears(&mux, |setup| Setup { variable: Some("language=de"), ..setup }, Sound::SECOND);
