@@ -1,5 +1,7 @@
 //! The services of an HLS master playlist: RFC 8216 4.3.4.1. HLS has no mark for a narration alone, so each is whole.
 
+use std::collections::{HashMap, HashSet};
+
 use super::{Carrier, Codec, Language, Service, ServiceType};
 use crate::syntax::playlist::{Playlist, Rendition};
 
@@ -17,32 +19,33 @@ pub fn services(playlist: &Playlist) -> Vec<Service> {
 ///
 /// Its carrier is its NAME. Where a playlist gives one NAME to different services, the later ones are `NAME#2` and so on.
 pub fn renditions(playlist: &Playlist) -> Vec<(Service, Vec<&Rendition>)> {
+    let mut codecs = HashMap::new();
+    for variant in &playlist.variants {
+        if let Some((group, codec)) = variant.audio.as_ref().zip(variant.codecs.as_deref().and_then(Codec::first_of)) {
+            codecs.entry(group).or_insert(codec);
+        }
+    }
     let mut all: Vec<(Service, Vec<&Rendition>)> = Vec::new();
+    let (mut places, mut uses, mut taken) = (HashMap::new(), HashMap::new(), HashSet::new());
     for rendition in &playlist.renditions {
-        let is_same = |other: &Rendition| {
-            (&other.name, &other.language, kind(other)) == (&rendition.name, &rendition.language, kind(rendition))
-        };
-        if let Some((service, members)) = all.iter_mut().find(|(_, members)| is_same(members[0])) {
+        let place = *places.entry((&rendition.name, &rendition.language, kind(rendition))).or_insert(all.len());
+        if let Some((service, members)) = all.get_mut(place) {
             service.priority = service.priority.max(priority(rendition));
             members.push(rendition);
             continue;
         }
-        let mut number = 1 + all.iter().filter(|(_, members)| members[0].name == rendition.name).count();
-        let carrier = |number| match number {
-            1 => Carrier::Rendition(rendition.name.clone()),
-            _ => Carrier::Rendition(format!("{}#{number}", rendition.name)),
-        };
-        while all.iter().any(|(service, _)| service.carrier == carrier(number)) {
-            number += 1;
+        let (mut name, number) = (rendition.name.clone(), uses.entry(&rendition.name).or_insert(1));
+        while !taken.insert(name.clone()) {
+            *number += 1;
+            name = format!("{}#{number}", rendition.name);
         }
-        all.push((service(carrier(number), rendition, playlist), vec![rendition]));
+        let codec = codecs.get(&rendition.group_id).copied().unwrap_or(Codec::Other);
+        all.push((service(Carrier::Rendition(name), codec, rendition), vec![rendition]));
     }
     all
 }
 
-fn service(carrier: Carrier, rendition: &Rendition, playlist: &Playlist) -> Service {
-    let variants = playlist.variants.iter().filter(|variant| variant.audio.as_ref() == Some(&rendition.group_id));
-    let codec = variants.filter_map(|variant| variant.codecs.as_deref()).find_map(Codec::first_of);
+fn service(carrier: Carrier, codec: Codec, rendition: &Rendition) -> Service {
     let words = rendition.name.split(|it: char| it.is_whitespace() || it.is_control()).filter(|word| !word.is_empty());
     Service {
         kind: kind(rendition),
@@ -50,7 +53,7 @@ fn service(carrier: Carrier, rendition: &Rendition, playlist: &Playlist) -> Serv
         name: Some(words.collect::<Vec<_>>().join(" ")).filter(|name| !name.is_empty()),
         channels: rendition.channels,
         priority: priority(rendition),
-        ..Service::new(carrier, codec.unwrap_or(Codec::Other))
+        ..Service::new(carrier, codec)
     }
 }
 
