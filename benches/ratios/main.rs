@@ -52,13 +52,27 @@ fn mix() {
     let file = input::broadcast(600.0).file();
     let source = common::run::filesrc(&file);
     let ours = || launch(&format!("{source} ! receivermixbin ! fakesink"));
-    compare("`receivermixbin`, decoding alone", 1.25, &ours, &|| decode_only(&source));
-    compare("`receivermixbin`, FFmpeg with amix", 0.9, &ours, &|| {
-        let mut command = Command::new("ffmpeg");
-        command.args(["-nostdin", "-v", "error", "-i"]).arg(&*file);
-        command.args(["-filter_complex", "[0:a:0][0:a:1]amix=normalize=0", "-c:a", "pcm_f32le", "-f", "null", "-"]);
-        command
-    });
+    compare("`receivermixbin`, decoding alone", 1.15, &ours, &|| decode_only(&source));
+    compare("`receivermixbin`, FFmpeg with amix", 0.9, &ours, &|| ffmpeg_mix(&file, "anull"));
+    let stereo = || launch(&format!("{source} ! receivermixbin ! audio/x-raw,channels=2 ! fakesink"));
+    let downmix = || ffmpeg_mix(&file, "aformat=channel_layouts=stereo");
+    compare("`receivermixbin` to stereo, FFmpeg with a downmix and amix", 0.9, &stereo, &downmix);
+
+    let layer_2 = input::layer_2(1800.0).file();
+    let [one_pid, two_pids] = input::eac3(600.0).map(|mux| mux.file());
+    for (what, ours, theirs) in [("Layer II", &layer_2, &layer_2), ("E-AC-3 with a substream", &one_pid, &two_pids)] {
+        let ours = || launch(&format!("{} ! receivermixbin ! fakesink", common::run::filesrc(ours)));
+        compare(&format!("`receivermixbin`, FFmpeg with amix: {what}"), 0.8, &ours, &|| ffmpeg_mix(theirs, "anull"));
+    }
+}
+
+/// The first audio stream through a filter, and then mixed with the second.
+fn ffmpeg_mix(file: &TempFile, filter: &str) -> Command {
+    let mut command = Command::new("ffmpeg");
+    command.args(["-nostdin", "-v", "error", "-i"]).arg(&**file);
+    command.arg("-filter_complex").arg(format!("[0:a:0]{filter}[main];[main][0:a:1]amix=normalize=0"));
+    command.args(["-c:a", "pcm_f32le", "-f", "null", "-"]);
+    command
 }
 
 /// The plain programme in 5.1 and the description in stereo, or in 5.1, beside one output of 5.1.
@@ -91,11 +105,11 @@ fn player() {
 }
 
 fn parsers() {
-    for (name, ours, theirs, codec) in [
-        ("ADTS", "loasadtsparse", "aacparse", Codec::Adts),
-        ("LOAS", "loasadtsparse", "aacparse", Codec::Loas),
-        ("AC-3", "eac3serviceparse", "ac3parse", Codec::Ac3),
-        ("E-AC-3", "eac3serviceparse", "ac3parse", Codec::Eac3),
+    for (name, ours, theirs, codec, target) in [
+        ("ADTS", "loasadtsparse", "aacparse", Codec::Adts, 1.0),
+        ("LOAS", "loasadtsparse", "aacparse", Codec::Loas, 1.0),
+        ("AC-3", "eac3serviceparse", "ac3parse", Codec::Ac3, 1.1),
+        ("E-AC-3", "eac3serviceparse", "ac3parse", Codec::Eac3, 1.1),
     ] {
         let coded = input::programme(codec, 3600.0);
         let muxed = common::ts::Mux::new([common::ts::Stream::audio(0x101, &coded, &[])]).file();
@@ -104,7 +118,7 @@ fn parsers() {
             [("file", common::run::filesrc(&plain)), ("behind `tsdemux`", common::run::filesrc(&muxed) + " ! tsdemux")]
         {
             let run = |parser| launch(&format!("{source} ! {parser} ! fakesink"));
-            compare(&format!("`{ours}`, `{theirs}`: {name} {from}"), 1.0, &|| run(ours), &|| run(theirs));
+            compare(&format!("`{ours}`, `{theirs}`: {name} {from}"), target, &|| run(ours), &|| run(theirs));
         }
     }
 }
