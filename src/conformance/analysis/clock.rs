@@ -48,7 +48,9 @@ impl Clock {
 
     fn advance(&mut self, to: u64) -> bool {
         let step = self.ticks.replace(to).map(|from| seconds_between(from, to));
-        step.filter(|step| (0.0..JUMP).contains(step)).map(|step| self.now += step).is_some()
+        let Some(step) = step.filter(|step| (0.0..JUMP).contains(step)) else { return false };
+        self.now += step;
+        true
     }
 
     /// When audio with this PTS is heard, counted so that the first is heard as it arrives.
@@ -58,6 +60,19 @@ impl Clock {
             Some(wait) if self.has_pcr => self.now + wait - *self.delay.get_or_insert(wait),
             _ => self.now + wait.unwrap_or(0.0),
         }
+    }
+}
+
+/// The PTS of each frame, counted on from the last that a PES header gave.
+#[derive(Debug, Default)]
+pub struct Timestamps(Option<(u64, f64)>);
+
+impl Timestamps {
+    /// The PTS of a frame that lasts `seconds`, and to which its PES header may give one.
+    pub fn next(&mut self, given: Option<u64>, seconds: f64) -> Option<u64> {
+        let (pts, since) = given.map(|pts| (pts, 0.0)).or(self.0)?;
+        self.0 = Some((pts, since + seconds));
+        Some(pts + (since * TICKS_PER_SECOND as f64).round() as u64)
     }
 }
 

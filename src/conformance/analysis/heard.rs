@@ -12,7 +12,7 @@ use crate::syntax::ts::Pid;
 const SETTLING_TIME: f64 = 0.5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Format {
+pub struct AudioFormat {
     pub codec: Codec,
     /// Of the core, for AAC with SBR.
     pub rate: u32,
@@ -26,7 +26,7 @@ pub struct Format {
 pub struct Heard {
     observed: BTreeMap<Pid, Observed>,
     changed: bool,
-    formats: BTreeMap<(Pid, u8), Format>,
+    formats: BTreeMap<(Pid, u8), AudioFormat>,
     /// The PTS of the last period of each AC-3 and E-AC-3 stream.
     pub period_starts: BTreeMap<Pid, u64>,
     settled_from: f64,
@@ -50,7 +50,7 @@ impl Heard {
         std::mem::take(&mut self.changed)
     }
 
-    pub fn format(&self, service: &Service) -> Option<Format> {
+    pub fn format(&self, service: &Service) -> Option<AudioFormat> {
         self.formats.get(&place(service)).copied()
     }
 
@@ -59,7 +59,7 @@ impl Heard {
         self.format(service).map(|format| format.channels).or(service.channels.map(u32::from))
     }
 
-    pub fn set_format(&mut self, pid: Pid, substream: u8, format: Format, now: f64) {
+    pub fn set_format(&mut self, pid: Pid, substream: u8, format: AudioFormat, now: f64) {
         let before = self.formats.insert((pid, substream), format);
         self.changed |= before != Some(format);
         if before.is_some_and(|before| before != format) {

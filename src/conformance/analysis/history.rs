@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::heard::Heard;
 use super::signalling::{Signalling, place};
 use super::timeline::Timeline;
-use crate::conformance::Profile;
+use crate::conformance::profile::Profile;
 use crate::dsp::Steering;
 use crate::service::{Service, ServiceType};
 use crate::syntax::ts::Pid;

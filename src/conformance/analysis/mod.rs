@@ -1,145 +1,17 @@
-//! Taking a transport stream apart: programmes, their streams, and the frames of those.
+//! What a stream shows: its signalling, its clock and its frames. Nothing here knows a rule.
 
-mod aac;
 mod clock;
-mod dolby;
 mod elementary;
 mod heard;
 mod history;
-mod programme;
+mod period;
 mod signalling;
 mod timeline;
-mod track;
 
-use std::collections::BTreeMap;
-
-pub use clock::{JUMP, seconds_between};
-pub use elementary::{Frame, PesStart};
-pub use heard::Heard;
-pub use history::Entry;
+pub use clock::{Clock, JUMP, Timestamps, seconds_between};
+pub use elementary::{Elementary, Event, Frame, PesStart};
+pub use heard::{AudioFormat, Heard};
+pub use history::{Entry, History};
+pub use period::{Coverage, locations, services_in};
 pub use signalling::{Component, Signalling, is_mixed_in, names, place};
 pub use timeline::{Range, Slot, Timeline};
-pub use track::Context;
-
-use super::Profile;
-use super::findings::{Finding, Findings};
-use crate::syntax::tables::Tables;
-use crate::syntax::ts::{Packet, PacketStream, Pid};
-use programme::Programme;
-
-/// Programmes after this many are not checked.
-const MOST_PROGRAMMES: usize = 256;
-
-/// What all programmes share.
-#[derive(Debug, Default)]
-struct Multiplex {
-    /// `None` chooses one for each stream.
-    profile: Option<Profile>,
-    has_dvb_tables: bool,
-    findings: Findings,
-    /// The last damage that nobody has asked about.
-    damage: Option<String>,
-}
-
-/// Checks a transport stream that comes in chunks of any size.
-#[derive(Default)]
-pub struct Checker {
-    packets: PacketStream,
-    has_packets: bool,
-    tables: Tables,
-    multiplex: Multiplex,
-    /// Those that have left the PAT stay, for the report.
-    programmes: BTreeMap<u16, Programme>,
-    /// The programmes that want each PID. `None` stands for the tables.
-    routes: BTreeMap<Pid, Vec<Option<u16>>>,
-}
-
-impl Checker {
-    /// Without a profile, the signalling decides.
-    pub fn new(profile: Option<Profile>) -> Self {
-        let mut checker = Self { multiplex: Multiplex { profile, ..Multiplex::default() }, ..Self::default() };
-        checker.follow_tables();
-        checker
-    }
-
-    pub fn push(&mut self, chunk: &[u8]) {
-        let mut packets = std::mem::take(&mut self.packets);
-        packets.push(chunk, |packet| self.packet(packet));
-        self.packets = packets;
-    }
-
-    /// Judges what was left open. Further input need not follow on from the last.
-    pub fn finish(&mut self) {
-        self.packets = PacketStream::default();
-        self.programmes.values_mut().for_each(|programme| programme.finish(&mut self.multiplex));
-    }
-
-    /// In the order first seen.
-    pub fn findings(&self) -> &[Finding] {
-        self.multiplex.findings.all()
-    }
-
-    /// Where data was last lost, if any has been since the last call.
-    pub fn take_damage(&mut self) -> Option<String> {
-        self.multiplex.damage.take()
-    }
-
-    /// Why nothing could be checked, if so.
-    pub fn obstacle(&self) -> Option<&'static str> {
-        match (self.has_packets, self.programmes.is_empty()) {
-            (false, _) => Some("the input is not a transport stream"),
-            (true, true) => Some("the stream has no PAT, or none of the PMTs that it lists"),
-            (true, false) => None,
-        }
-    }
-
-    pub(super) fn profile(&self) -> Option<Profile> {
-        self.multiplex.profile
-    }
-
-    pub(super) fn seconds(&self) -> f64 {
-        self.programmes.values().map(Programme::now).fold(0.0, f64::max)
-    }
-
-    /// Every service that there has been, with its programme number.
-    pub(super) fn services(&self) -> impl Iterator<Item = (u16, &Entry)> {
-        self.programmes.iter().flat_map(|(&number, programme)| programme.services().map(move |entry| (number, entry)))
-    }
-
-    fn packet(&mut self, packet: Packet) {
-        self.has_packets = true;
-        if matches!(packet.pid().0, 0x10..=0x14) && !self.multiplex.has_dvb_tables {
-            // NIT, SDT, EIT and the time tables of EN 300 468.
-            self.multiplex.has_dvb_tables = begins_table(packet, 0x40..=0x73);
-        }
-        let mut tables_changed = false;
-        for route in self.routes.get(&packet.pid()).into_iter().flatten() {
-            match route.and_then(|number| self.programmes.get_mut(&number)) {
-                Some(programme) => programme.push(packet, &mut self.multiplex),
-                None => tables_changed |= self.tables.push(packet).changed,
-            }
-        }
-        if tables_changed {
-            self.follow_tables();
-        }
-    }
-
-    fn follow_tables(&mut self) {
-        let now = self.seconds();
-        self.routes = self.tables.pids().map(|pid| (pid, vec![None])).collect();
-        for (&number, pmt) in &self.tables.pmts {
-            if !self.programmes.contains_key(&number) && self.programmes.len() == MOST_PROGRAMMES {
-                continue;
-            }
-            let programme = self.programmes.entry(number).or_insert_with(|| Programme::new(number, now));
-            programme.set_tables(pmt, self.tables.channels.get(&number), &mut self.multiplex);
-            programme.pids().into_iter().for_each(|pid| self.routes.entry(pid).or_default().push(Some(number)));
-        }
-    }
-}
-
-fn begins_table(packet: Packet, table_ids: std::ops::RangeInclusive<u8>) -> bool {
-    let payload = packet.payload();
-    let table_id = payload.first().and_then(|&pointer_field| payload.get(1 + usize::from(pointer_field)));
-    packet.starts_unit() && table_id.is_some_and(|table_id| table_ids.contains(table_id))
-}

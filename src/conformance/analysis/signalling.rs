@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::conformance::Profile;
+use crate::conformance::profile::Profile;
 use crate::service::transport::{self, Observed};
 use crate::service::{Carrier, Codec, Service, ServiceType, presentations};
 use crate::syntax::descriptors::{Descriptors, Record, Value, split};

@@ -3,9 +3,10 @@
 use std::fmt::{self, Display, Formatter, Write};
 
 use super::plot::Plot;
-use crate::conformance::Checker;
+use super::summary::{sorted, summary};
 use crate::conformance::analysis::{Entry, place};
-use crate::conformance::findings::Hex;
+use crate::conformance::checker::Checker;
+use crate::conformance::rules::findings::Hex;
 
 /// Text that stays text, whatever characters it holds.
 struct Escaped<'a>(&'a str);
@@ -33,7 +34,7 @@ impl Display for Page<'_> {
         writeln!(f, "</head>\n<body>\n<h1>Audio service check</h1>")?;
         let bad = checker.obstacle().is_some() || checker.findings().iter().any(|finding| finding.is_shall());
         let class = if bad { "summary bad" } else { "summary" };
-        writeln!(f, "<p class=\"{class}\">{}</p>", Escaped(&super::summary(checker)))?;
+        writeln!(f, "<p class=\"{class}\">{}</p>", Escaped(&summary(checker)))?;
         self.services(f)?;
         self.findings(f)?;
         self.plots(f)?;
@@ -70,7 +71,7 @@ impl Page<'_> {
     fn findings(&self, f: &mut Formatter) -> fmt::Result {
         writeln!(f, "<h2>Findings</h2>")?;
         let heads = ["Severity", "Clause", "Programme", "PID", "First at", "Count", "Finding"];
-        table(f, &heads, super::sorted(self.0).into_iter(), |f, finding| {
+        table(f, &heads, sorted(self.0).into_iter(), |f, finding| {
             let (rule, severity) = (finding.rule, finding.rule.severity.name());
             write!(f, "<td><span class=\"{severity}\">{severity}</span></td>")?;
             write!(f, "<td>{}<small>{}</small></td>", rule.clause, rule.standard)?;

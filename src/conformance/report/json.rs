@@ -2,15 +2,18 @@
 
 use serde_json::{Value, json};
 
+use super::summary::sorted;
 use crate::conformance::analysis::{Entry, place};
-use crate::conformance::{Checker, Finding, Profile};
+use crate::conformance::checker::Checker;
+use crate::conformance::profile::Profile;
+use crate::conformance::rules::findings::Finding;
 
 pub fn render(checker: &Checker) -> String {
     let report = json!({
         "profile": checker.profile().map_or("auto", Profile::name),
         "seconds": rounded(checker.seconds()),
         "not_checked": checker.obstacle(),
-        "findings": super::sorted(checker).into_iter().map(finding).collect::<Value>(),
+        "findings": sorted(checker).into_iter().map(finding).collect::<Value>(),
         "services": checker.services().map(service).collect::<Value>(),
     });
     format!("{report:#}\n")

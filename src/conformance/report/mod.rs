@@ -3,10 +3,13 @@
 mod html;
 mod json;
 mod plot;
+mod summary;
 
 use std::path::Path;
 
-use super::{Checker, Finding};
+use summary::{sorted, summary};
+
+use super::checker::Checker;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReportFormat {
@@ -35,26 +38,4 @@ impl ReportFormat {
             }
         }
     }
-}
-
-/// Each "shall" before any "should", and otherwise by stream and in the order first seen.
-fn sorted(checker: &Checker) -> Vec<&Finding> {
-    let mut findings: Vec<_> = checker.findings().iter().collect();
-    findings.sort_by_key(|finding| (finding.rule.severity, finding.programme, finding.pid));
-    findings
-}
-
-fn summary(checker: &Checker) -> String {
-    if let Some(obstacle) = checker.obstacle() {
-        return format!("Nothing was checked: {obstacle}.");
-    }
-    let shall = checker.findings().iter().filter(|finding| finding.is_shall()).count();
-    let should = checker.findings().len() - shall;
-    let (services, seconds) = (checker.services().count(), checker.seconds());
-    let plural = if services == 1 { "" } else { "s" };
-    let damaged: u64 = checker.services().map(|(_, entry)| entry.damaged).sum();
-    let damage = if damaged > 0 { format!(" Audio could not be read in {damaged} places.") } else { String::new() };
-    format!(
-        "Broken: {shall} \"shall\" and {should} \"should\", in {services} audio service{plural} over {seconds:.1} s.{damage}"
-    )
 }

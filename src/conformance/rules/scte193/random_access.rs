@@ -6,8 +6,8 @@
 use std::collections::VecDeque;
 
 use crate::conformance::analysis::{Frame, JUMP, PesStart, seconds_between};
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::*;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::*;
 use crate::syntax::framing::Framing;
 
 const LONGEST: f64 = 2.0;

@@ -10,8 +10,8 @@ pub mod services;
 pub use buffer::DecoderBuffer;
 pub use random_access::RandomAccess;
 
-use super::analysis::{Component, Signalling};
 use super::findings::Reporter;
+use crate::conformance::analysis::{Component, Signalling};
 
 /// What one version of the PMT says of one stream.
 pub fn check_signalling(signalling: &Signalling, component: &Component, out: &mut Reporter) {

@@ -1,8 +1,8 @@
 //! The MPEG_AAC_descriptor by itself, 6.7.
 
 use crate::conformance::analysis::Component;
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::*;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::*;
 use crate::service::{Codec, Language};
 
 const TAG: u8 = 0xEA;

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
-use super::clock::seconds_between;
-use super::elementary::Frame;
-use super::heard::Format;
-use super::track::{Context, Timestamps};
-use crate::conformance::findings::Reporter;
-use crate::conformance::iso14496;
-use crate::conformance::scte193::{self, DecoderBuffer, RandomAccess};
+use crate::conformance::analysis::{AudioFormat, Frame, Timestamps, seconds_between};
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::iso14496;
+use crate::conformance::rules::scte193::{self, DecoderBuffer, RandomAccess};
 use crate::dsp::Steering;
 use crate::service::Codec;
 use crate::syntax::framing::Framing;
@@ -68,7 +66,7 @@ impl AacTrack {
         self.format.take_if(|format| !Arc::ptr_eq(&format.config, config));
         let format = self.format.get_or_insert_with(|| aac::Format::new(config.clone()));
         let channels = config.channels() as u32;
-        cx.set_format(0, Format { codec, rate: config.rate, channels, locations: None });
+        cx.set_format(0, AudioFormat { codec, rate: config.rate, channels, locations: None });
 
         scte193::audio::check_header(&frame.header, config, &mut cx.out);
         let mut program = config.program_config.clone();

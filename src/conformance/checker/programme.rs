@@ -2,13 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Multiplex;
-use super::clock::Clock;
-use super::heard::Heard;
-use super::history::{Entry, History};
-use super::signalling::{Signalling, place};
-use super::track::{Context, Track, pts_in};
-use crate::conformance::{Profile, a53, dvb, iso14496, scte193, scte243};
+use super::track::{Track, pts_in};
+use crate::conformance::analysis::{Clock, Entry, Heard, History, Signalling, place};
+use crate::conformance::profile::Profile;
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::Findings;
+use crate::conformance::rules::{a53, dvb, iso14496, scte193, scte243};
 use crate::syntax::descriptors::VirtualChannel;
 use crate::syntax::psi::Pmt;
 use crate::syntax::ts::{Packet, Pid};
@@ -17,6 +16,17 @@ use crate::syntax::ts::{Packet, Pid};
 const MOST_TRACKS: usize = 64;
 /// Seconds in which DVB's service tables and ATSC's virtual channel table come, if they are sent.
 const TABLE_WAIT: f64 = 2.5;
+
+/// What all programmes share.
+#[derive(Debug, Default)]
+pub struct Multiplex {
+    /// `None` chooses one for each stream.
+    pub profile: Option<Profile>,
+    pub has_dvb_tables: bool,
+    pub findings: Findings,
+    /// The last damage that nobody has asked about.
+    pub damage: Option<String>,
+}
 
 pub struct Programme {
     number: u16,

@@ -1,10 +1,11 @@
 //! ETSI EN 300 468 and TS 101 154, as far as their tables go. Their prose was not at hand, so only
 //! a descriptor that cannot be read counts as a "shall".
 
-use super::analysis::{Component, Context, place};
+use super::context::Context;
 use super::findings::Reporter;
-use super::rules::*;
 use super::scte193::control;
+use super::table::*;
+use crate::conformance::analysis::{Component, place};
 use crate::service::{Codec, ServiceType};
 use crate::syntax::as_control::AsControl;
 use crate::syntax::descriptors::DolbyService;

@@ -3,9 +3,10 @@
 use std::fmt::Display;
 
 use super::services;
-use crate::conformance::analysis::{Context, Frame};
-use crate::conformance::findings::{Hex, Reporter};
-use crate::conformance::rules::*;
+use crate::conformance::analysis::Frame;
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::{Hex, Reporter};
+use crate::conformance::rules::table::*;
 use crate::syntax::Error;
 use crate::syntax::aac::{AudioSpecificConfig, Block, Format, Header, Layout, Profile};
 use crate::syntax::framing::Framing;

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 
 use crate::conformance::analysis::{JUMP, seconds_between};
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::BUFFER_SIZE;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::BUFFER_SIZE;
 
 const SIZE: usize = 8976;
 /// Over twenty seconds of frames, which bounds the memory for a programme without a PCR.

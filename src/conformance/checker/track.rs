@@ -1,73 +1,17 @@
 //! One audio stream of a programme.
 
 use super::aac::AacTrack;
-use super::clock::Clock;
 use super::dolby::DolbyTrack;
-use super::elementary::{Elementary, Event, Frame};
-use super::heard::{Format, Heard};
-use super::history::History;
-use super::signalling::{Component, Signalling};
-use crate::conformance::findings::Reporter;
-use crate::conformance::{dvb, scte193};
+use crate::conformance::analysis::{AudioFormat, Elementary, Event, Frame, Timestamps};
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::{dvb, scte193};
 use crate::dsp::Steering;
-use crate::service::{Codec, Service};
+use crate::service::Codec;
 use crate::syntax::as_control::AsControl;
-use crate::syntax::descriptors::VirtualChannel;
 use crate::syntax::framing::{Framing, MpegAudioHeader};
-use crate::syntax::pes::{PesHeader, TICKS_PER_SECOND};
+use crate::syntax::pes::PesHeader;
 use crate::syntax::ts::Packet;
-
-/// What the rules on one stream can see of its programme, and where they report.
-pub struct Context<'a> {
-    pub signalling: &'a Signalling,
-    pub component: &'a Component,
-    pub channel: Option<&'a VirtualChannel>,
-    pub heard: &'a mut Heard,
-    pub out: Reporter<'a>,
-    pub(super) clock: &'a mut Clock,
-    pub(super) history: &'a mut History,
-    pub(super) damage: &'a mut Option<String>,
-}
-
-impl<'a> Context<'a> {
-    pub fn service(&self, substream: u8) -> Option<&'a Service> {
-        self.signalling.service(self.component.pid, substream)
-    }
-
-    /// Whether the tables and the streams have had time to agree since one of them changed.
-    pub fn is_settled(&self) -> bool {
-        self.heard.is_settled(self.clock.now())
-    }
-
-    pub(super) fn set_format(&mut self, substream: u8, format: Format) {
-        self.heard.set_format(self.component.pid, substream, format, self.clock.now());
-    }
-
-    pub(super) fn add_audio(&mut self, substream: u8, pts: Option<u64>, seconds: f64, steering: Option<Steering>) {
-        let from = pts.map(|pts| self.clock.presentation_time(pts));
-        self.history.add_audio((self.component.pid, substream), from, seconds, steering);
-    }
-
-    pub(super) fn add_damage(&mut self, cause: impl std::fmt::Display) {
-        if self.service(0).is_some() {
-            self.history.add_damage(self.component.pid);
-            *self.damage = Some(format!("on PID {}, {cause}", self.component.pid));
-        }
-    }
-}
-
-/// The PTS of each frame, counted on from the last that a PES header gave.
-#[derive(Debug, Default)]
-pub struct Timestamps(Option<(u64, f64)>);
-
-impl Timestamps {
-    /// The PTS of a frame that lasts `seconds`, and to which its PES header may give one.
-    pub fn next(&mut self, given: Option<u64>, seconds: f64) -> Option<u64> {
-        let (pts, since) = given.map(|pts| (pts, 0.0)).or(self.0)?;
-        self.0 = Some((pts, since + seconds));
-        Some(pts + (since * TICKS_PER_SECOND as f64).round() as u64)
-    }
-}
 
 #[derive(Default)]
 pub struct Track {
@@ -153,7 +97,7 @@ impl Audio {
     fn take_mpeg_frame(&mut self, frame: &Frame, cx: &mut Context) {
         let Some(MpegAudioHeader { rate, samples, mono, .. }) = MpegAudioHeader::read(frame.bytes) else { return };
         cx.heard.observe(cx.component.pid, |seen| seen.codec = Some(Codec::MpegAudio));
-        cx.set_format(0, Format { codec: Codec::MpegAudio, rate, channels: 2 - u32::from(mono), locations: None });
+        cx.set_format(0, AudioFormat { codec: Codec::MpegAudio, rate, channels: 2 - u32::from(mono), locations: None });
         let seconds = f64::from(samples) / f64::from(rate);
         cx.add_audio(0, self.mpeg_timestamps.next(frame.pts(), seconds), seconds, self.steering);
     }

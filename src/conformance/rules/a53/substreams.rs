@@ -1,19 +1,20 @@
 //! The substreams of a period: 7.1.5, 7.2.8 and 10.3.
 
-use super::{SIX, locations, services_in};
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::*;
+use super::constraints::{Constraints, SIX};
+use crate::conformance::analysis::{Coverage, locations, services_in};
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::*;
 use crate::syntax::eac3::{Bsi, StreamType};
 
-pub fn check(period: &[Bsi], whole: bool, television: bool, out: &mut Reporter) {
+pub fn check(period: &[Bsi], coverage: Coverage, constraints: Constraints, out: &mut Reporter) {
     let ids = || services_in(period).map(|frames| frames[0].substreamid);
     let in_order = !period[0].is_dependent() && ids().zip(0..).all(|(id, expected)| id == expected);
-    out.check(&SUBSTREAM_ORDER, in_order || !whole, || {
+    out.check(&SUBSTREAM_ORDER, in_order || coverage == Coverage::Partial, || {
         let name = |bsi: &Bsi| format!("{}{}", if bsi.is_dependent() { 'D' } else { 'I' }, bsi.substreamid);
         let found = period.iter().map(name).collect::<Vec<_>>().join(" ");
         format!("a period has the frames {found}; they shall go I0, its dependent frame, I1 and so on")
     });
-    if television {
+    if constraints == Constraints::Television {
         for bsi in period {
             out.equal(&TV_SUBSTREAMS, "strmtyp", bsi.strmtyp as u8, 0);
             out.equal(&TV_SUBSTREAMS, "substreamid", bsi.substreamid, 0);

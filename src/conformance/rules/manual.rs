@@ -2,10 +2,11 @@
 
 use std::fmt::Write;
 
-use super::rules::ALL;
+use super::table::ALL;
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/conformance.md");
-const BEGIN: &str = "<!-- Generated from src/conformance/rules.rs: UPDATE_DOCS=1 cargo test --lib conformance -->\n";
+const BEGIN: &str =
+    "<!-- Generated from src/conformance/rules/table.rs: UPDATE_DOCS=1 cargo test --lib conformance -->\n";
 const END: &str = "<!-- End of the generated rules -->\n";
 
 fn rule_list() -> String {

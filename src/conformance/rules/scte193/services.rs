@@ -1,8 +1,8 @@
 //! The services of a programme and the links between them: 6.7.2, 6.8 and 7.4.
 
 use crate::conformance::analysis::{Component, Heard, Signalling, is_mixed_in, names, place};
-use crate::conformance::findings::{Hex, Reporter};
-use crate::conformance::rules::*;
+use crate::conformance::rules::findings::{Hex, Reporter};
+use crate::conformance::rules::table::*;
 use crate::service::{Service, ServiceType};
 use crate::syntax::descriptors::MpegAac;
 

@@ -1,8 +1,8 @@
 //! SCTE 243-1 section 7: the descriptors of next-generation audio.
 
-use super::analysis::{Component, Signalling};
 use super::findings::{Hex, Reporter};
-use super::rules::*;
+use super::table::*;
+use crate::conformance::analysis::{Component, Signalling};
 use crate::service::Codec;
 use crate::syntax::descriptors::{Record, Value};
 

@@ -1,6 +1,6 @@
 //! The rule table. docs/conformance.md is generated from it.
 
-use super::Profile::{self, Atsc, Dvb, Scte};
+use crate::conformance::profile::Profile::{self, Atsc, Dvb, Scte};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -20,12 +20,12 @@ impl Severity {
 #[derive(Debug)]
 pub struct Rule {
     /// The name of its static.
-    pub(super) key: &'static str,
+    pub key: &'static str,
     pub standard: &'static str,
     pub clause: &'static str,
     pub severity: Severity,
-    pub(super) profiles: &'static [Profile],
-    pub(super) requirement: &'static str,
+    pub profiles: &'static [Profile],
+    pub requirement: &'static str,
 }
 
 impl Rule {

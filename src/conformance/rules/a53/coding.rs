@@ -1,8 +1,8 @@
 //! Constraints on every frame, 5.1 to 5.3.
 
 use crate::conformance::analysis::seconds_between;
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::*;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::*;
 use crate::syntax::Error;
 use crate::syntax::eac3::Bsi;
 

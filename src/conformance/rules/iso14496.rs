@@ -1,8 +1,8 @@
 //! ISO/IEC 14496-3 Amd 4: levels, channel configurations, the height extension and ancillary data.
 
-use super::analysis::Component;
 use super::findings::Reporter;
-use super::rules::*;
+use super::table::*;
+use crate::conformance::analysis::Component;
 use crate::syntax::aac::{
     AncillaryData, AudioSpecificConfig, Block, ElementId, Format, Height, Layout, Profile, ProgramConfig, Zone,
     object_type,

@@ -1,9 +1,8 @@
 //! Gathering the frames of an AC-3 or E-AC-3 stream into periods for the rules.
 
-use super::elementary::Frame;
-use super::heard::Format;
-use super::track::{Context, Timestamps};
-use crate::conformance::a53::{self, SampleClock};
+use crate::conformance::analysis::{AudioFormat, Coverage, Frame, Timestamps, locations, services_in};
+use crate::conformance::rules::a53::{self, SampleClock};
+use crate::conformance::rules::context::Context;
 use crate::dsp::Steering;
 use crate::service::Codec;
 use crate::syntax::descriptors::DolbyService;
@@ -41,7 +40,7 @@ impl DolbyTrack {
             let whole = self.follows_on || first.substreamid == 0 && !first.is_dependent();
             // Dependent frames whose parent is lost do not show where a period ends.
             self.follows_on |= last.is_some();
-            self.close(whole, cx);
+            self.close(if whole { Coverage::Whole } else { Coverage::Partial }, cx);
         }
         if self.period.is_empty() {
             self.start = (frame.pts(), steering);
@@ -52,7 +51,7 @@ impl DolbyTrack {
     /// Frames have been lost, or the stream has ended.
     pub fn interrupt(&mut self, cx: &mut Context) {
         if !self.period.is_empty() {
-            self.close(false, cx);
+            self.close(Coverage::Partial, cx);
         }
         *self = Self::default();
     }
@@ -61,30 +60,30 @@ impl DolbyTrack {
         cx.component.codec == Some(Codec::Eac3) || self.period.iter().any(|bsi| !bsi.is_ac3())
     }
 
-    fn close(&mut self, whole: bool, cx: &mut Context) {
+    fn close(&mut self, coverage: Coverage, cx: &mut Context) {
         let (given_pts, control) = self.start;
         let seconds = f64::from(self.period[0].samples()) / f64::from(self.period[0].rate);
         let pts = self.timestamps.next(given_pts, seconds);
-        if whole {
+        if coverage == Coverage::Whole {
             self.observe(cx);
             cx.heard.period_starts.extend(pts.map(|pts| (cx.component.pid, pts)));
         }
-        for frames in a53::services_in(&self.period) {
+        for frames in services_in(&self.period) {
             cx.add_audio(frames[0].substreamid, pts, seconds, steering(&frames[0]).or(control));
         }
         if self.is_enhanced(cx) {
             self.clock.check(given_pts, seconds, &mut cx.out);
-            a53::check_period(&self.period, whole, pts, cx);
+            a53::check_period(&self.period, coverage, pts, cx);
         }
         self.period.clear();
     }
 
     fn observe(&self, cx: &mut Context) {
         let codec = if self.period.iter().all(Bsi::is_ac3) { Codec::Ac3 } else { Codec::Eac3 };
-        for frames in a53::services_in(&self.period) {
-            let (bsi, locations) = (&frames[0], a53::locations(frames));
+        for frames in services_in(&self.period) {
+            let (bsi, locations) = (&frames[0], locations(frames));
             let channels = Bsi::channels_at(locations);
-            cx.set_format(bsi.substreamid, Format { codec, rate: bsi.rate, channels, locations: Some(locations) });
+            cx.set_format(bsi.substreamid, AudioFormat { codec, rate: bsi.rate, channels, locations: Some(locations) });
             cx.heard.observe(cx.component.pid, |seen| {
                 seen.codec = Some(codec);
                 let service: &mut DolbyService = seen.substreams.entry(bsi.substreamid).or_default();

@@ -1,9 +1,10 @@
 //! What each kind of virtual channel may carry, 7.1 to 7.2.7 and 7.2.9.
 
-use super::{SIX, is_television, locations};
-use crate::conformance::analysis::{Component, Context};
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::*;
+use super::constraints::{Constraints, SIX};
+use crate::conformance::analysis::{Component, locations};
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::*;
 use crate::service::{Codec, Service, ServiceType};
 use crate::syntax::descriptors::VirtualChannel;
 use crate::syntax::eac3::Bsi;
@@ -36,7 +37,7 @@ pub fn check_service(service: &Service, channels: Option<u32>, channel: Option<&
     if service.carrier.substream() > 0 {
         at_most(&EAC3_SUBSTREAM_CHANNELS, SIX);
     }
-    let must_be_complete = if is_television(channel) {
+    let must_be_complete = if Constraints::of(channel) == Constraints::Television {
         at_most(&TV_CHANNELS, SIX);
         let (allowed, required) = (kind != ServiceType::MusicAndEffects, "another type where service_type is 2 or 3");
         out.field(&TV_MUSIC_AND_EFFECTS, allowed, "the service", kind.name(), required);

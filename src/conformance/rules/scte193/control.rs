@@ -1,8 +1,9 @@
 //! AS_control_data, 7.3.
 
-use crate::conformance::analysis::{Context, is_mixed_in, place};
-use crate::conformance::findings::{Hex, Reporter};
-use crate::conformance::rules::*;
+use crate::conformance::analysis::{is_mixed_in, place};
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::{Hex, Reporter};
+use crate::conformance::rules::table::*;
 use crate::syntax::as_control::AsControl;
 
 /// The PES_private_data of one PES packet, or its absence.

@@ -1,9 +1,9 @@
 //! Constraints on an associated service that is mixed with a main, 5.4.
 
-use super::locations;
-use crate::conformance::analysis::{Context, JUMP, is_mixed_in, place, seconds_between};
-use crate::conformance::findings::Reporter;
-use crate::conformance::rules::*;
+use crate::conformance::analysis::{JUMP, is_mixed_in, locations, place, seconds_between};
+use crate::conformance::rules::context::Context;
+use crate::conformance::rules::findings::Reporter;
+use crate::conformance::rules::table::*;
 use crate::service::Service;
 use crate::syntax::eac3::{Bsi, StreamType};
 

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
-use super::Profile;
-use super::rules::{Rule, Severity};
+use super::table::{Rule, Severity};
+use crate::conformance::profile::Profile;
 use crate::syntax::ts::Pid;
 
 /// Tables that keep changing can name ever new programmes and PIDs.
