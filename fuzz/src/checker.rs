@@ -10,7 +10,9 @@ pub fn checker(data: &[u8]) {
     let check = |chunk_len: usize| {
         let mut checker =
             Checker::new([None, Some(Profile::Scte), Some(Profile::Atsc), Some(Profile::Dvb)][options.variant()]);
-        stream.chunks(chunk_len).for_each(|chunk| checker.push(chunk));
+        for chunk in stream.chunks(chunk_len) {
+            checker.push(chunk);
+        }
         checker.finish();
         checker
     };

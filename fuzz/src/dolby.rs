@@ -18,7 +18,9 @@ pub fn dolby(data: &[u8]) {
         repair_dolby(&mut data);
     }
     if options.variant() == 3 {
-        data.as_chunks_mut::<2>().0.iter_mut().for_each(|word| word.reverse());
+        for word in data.as_chunks_mut::<2>().0.iter_mut() {
+            word.reverse();
+        }
     }
     black_box(Bsi::read(&data).ok());
     let whole = periods(&data, data.len());

@@ -36,7 +36,9 @@ fn units(stream: &[u8]) -> BTreeMap<Pid, Vec<Vec<usize>>> {
     let mut all = BTreeMap::<_, Vec<Vec<_>>>::new();
     Packetizer::default().scan(stream, |at, packet| {
         let units = all.entry(packet.pid()).or_default();
-        units.extend(packet.starts_unit().then(Vec::new));
+        if packet.starts_unit() {
+            units.push(Vec::new());
+        }
         if let Some(unit) = units.last_mut() {
             unit.extend(at + PACKET_LEN - packet.payload().len()..at + PACKET_LEN);
         }
@@ -52,7 +54,9 @@ fn gather(stream: &[u8], places: &[usize]) -> Vec<u8> {
 fn edit(stream: &mut [u8], places: &[usize], change: impl FnOnce(&mut [u8])) {
     let mut bytes = gather(stream, places);
     change(&mut bytes);
-    places.iter().zip(bytes).for_each(|(&at, byte)| stream[at] = byte);
+    for (&at, byte) in places.iter().zip(bytes) {
+        stream[at] = byte;
+    }
 }
 
 /// Where the payload of a unit lies, if it is a PES packet.

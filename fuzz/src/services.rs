@@ -20,7 +20,9 @@ pub fn descriptors(data: &[u8]) {
     descriptor_loop([0x11, 0x87, 0x2D, 0x06][options.variant()], body);
 
     let Ok(pmt) = Pmt::read(section) else { return };
-    pmt.streams.iter().for_each(|stream| descriptor_loop(stream.stream_type, &stream.descriptors));
+    for stream in &pmt.streams {
+        descriptor_loop(stream.stream_type, &stream.descriptors);
+    }
     let heard = pmt.streams.iter().filter(|_| options.variant() > 0);
     let observed = heard.map(|stream| (stream.pid, observed(stream.pid))).collect();
     let services = service::transport::services(&pmt, &observed);

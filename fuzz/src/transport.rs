@@ -40,7 +40,9 @@ pub fn transport(data: &[u8]) {
 
 fn packets<'a>(chunks: impl IntoIterator<Item = &'a [u8]>) -> Vec<[u8; PACKET_LEN]> {
     let (mut stream, mut all) = (PacketStream::default(), Vec::new());
-    chunks.into_iter().for_each(|chunk| stream.push(chunk, |packet| all.push(*packet.0)));
+    for chunk in chunks {
+        stream.push(chunk, |packet| all.push(*packet.0));
+    }
     all
 }
 

@@ -36,7 +36,9 @@ pub fn pad_from(class: &glib::Class<gst::Element>, name: &str) -> gst::PadBuilde
 }
 
 pub fn add_pads<'a>(element: &impl IsA<gst::Element>, pads: impl IntoIterator<Item = &'a gst::Pad>) {
-    pads.into_iter().for_each(|pad| element.add_pad(pad).expect("the element's own pads have different names"));
+    for pad in pads {
+        element.add_pad(pad).expect("the element's own pads have different names");
+    }
 }
 
 pub fn transport_stream_caps() -> gst::Caps {

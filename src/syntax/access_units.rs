@@ -111,7 +111,8 @@ impl UnitReader {
         let before = &data[..known.unwrap_or(data.len())];
         match Framing::detect(before).filter(|_| self.coding == Coding::Framed) {
             Some((framing, start)) if Some(framing) != self.framing => {
-                (self.framing, self.unit_seconds) = (Some(framing), None);
+                self.framing = Some(framing);
+                self.unit_seconds = None;
                 Some(start)
             }
             _ => known,

@@ -189,7 +189,9 @@ impl BitWriter {
         if self.free == 0 {
             self.data.extend_from_slice(bytes);
         } else {
-            bytes.iter().for_each(|&byte| self.write(8, byte));
+            for &byte in bytes {
+                self.write(8, byte);
+            }
         }
     }
 

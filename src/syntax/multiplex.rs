@@ -137,7 +137,9 @@ impl Multiplexer {
             spread.extend(own.into_iter().enumerate().map(|(index, packet)| ((index as f64 + 0.5) * step, packet)));
         }
         spread.sort_by(|a, b| a.0.total_cmp(&b.0));
-        spread.iter().for_each(|(_, packet)| out.extend(packet));
+        for (_, packet) in &spread {
+            out.extend(packet);
+        }
         tables_due
     }
 

@@ -29,7 +29,10 @@ impl SectionAssembler {
         };
         if !self.partial.is_empty() {
             self.partial.extend_from_slice(tail);
-            let section = whole_section(&self.partial).inspect(|section| each(section));
+            let section = whole_section(&self.partial);
+            if let Some(section) = section {
+                each(section);
+            }
             if section.is_some() || packet.starts_unit() {
                 self.partial.clear();
             }

@@ -154,7 +154,8 @@ impl Packetizer {
 
     /// The next bytes do not follow on from the last.
     pub fn jump(&mut self) {
-        (self.locked, self.skip) = (false, 0);
+        self.locked = false;
+        self.skip = 0;
     }
 
     /// The next call starts with the packet that the last one stopped at.
@@ -201,7 +202,8 @@ impl Packetizer {
                     continue 'strides;
                 }
             }
-            (self.stride, self.locked) = (Some(stride), true);
+            self.stride = Some(stride);
+            self.locked = true;
             break;
         }
         Some(self.locked)

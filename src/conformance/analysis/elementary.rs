@@ -154,7 +154,8 @@ impl Elementary {
                 }
                 None if self.data.len() >= Framing::HEADER_LEN => {
                     each(Event::Loss("a frame does not begin where the last one ends"));
-                    (self.framing, search) = (None, true);
+                    self.framing = None;
+                    search = true;
                 }
                 _ => return,
             }
@@ -169,7 +170,8 @@ impl Elementary {
                 // What was skipped may have been the first frame of this PES packet.
                 self.pass_starts();
             }
-            (self.framing, self.has_framed) = (Some(framing), true);
+            self.framing = Some(framing);
+            self.has_framed = true;
         } else if self.data.len() >= SEARCH_LEN {
             each(Event::Unframed(self.data.len()));
             self.discard(self.data.len());

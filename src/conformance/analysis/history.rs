@@ -41,7 +41,8 @@ impl History {
             let key = (pid, substream, service.preselection.as_ref().map(|mix| mix.id.clone()));
             let service = Service { channels: heard.channels(service).map(|count| count as u8), ..service.clone() };
             if let Some(entry) = self.0.get_mut(&key) {
-                (entry.service, entry.profile) = (service, profile);
+                entry.service = service;
+                entry.profile = profile;
             } else if self.0.len() < MOST_SERVICES {
                 self.0.insert(key, Entry { service, profile, seconds: 0.0, damaged: 0, timeline: Timeline::default() });
             }

@@ -121,7 +121,8 @@ impl Signalling {
             // Only a receiver mix has an asvc (Table 5), so it is no main even if it states no type.
             let untyped = component.descriptors.mpeg_aac.as_ref().is_some_and(|aac| aac.service_type.is_none());
             if untyped && service.asvc.is_some() && service.kind.is_main() {
-                (service.kind, service.receiver_mix) = (ServiceType::VisuallyImpaired, true);
+                service.kind = ServiceType::VisuallyImpaired;
+                service.receiver_mix = true;
             }
         }
         let services = &self.services;

@@ -53,7 +53,9 @@ impl Timeline {
             fade_db: steering.map(|it| Range(it.fade.0, it.fade.0)),
             pan_degrees: steering.map(|it| Range(it.pan[0].degrees, it.pan[0].degrees)),
         };
-        self.slots[first..=last].iter_mut().for_each(|slot| *slot = slot.join(audio));
+        for slot in &mut self.slots[first..=last] {
+            *slot = slot.join(audio);
+        }
     }
 }
 

@@ -105,7 +105,8 @@ impl AacTrack {
 
     /// Frames have been lost.
     pub fn interrupt(&mut self, cx: &mut Context) {
-        (self.timestamps, self.last_pes_pts) = (Timestamps::default(), None);
+        self.timestamps = Timestamps::default();
+        self.last_pes_pts = None;
         self.random_access.interrupt(&mut cx.out);
     }
 

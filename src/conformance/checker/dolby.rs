@@ -66,7 +66,9 @@ impl DolbyTrack {
         let pts = self.timestamps.next(given_pts, seconds);
         if coverage == Coverage::Whole {
             self.observe(cx);
-            cx.heard.period_starts.extend(pts.map(|pts| (cx.component.pid, pts)));
+            if let Some(pts) = pts {
+                cx.heard.period_starts.insert(cx.component.pid, pts);
+            }
         }
         for frames in services_in(&self.period) {
             cx.add_audio(frames[0].substreamid, pts, seconds, steering(&frames[0]).or(control));

@@ -48,7 +48,9 @@ impl Checker {
     /// Judges what was left open. Further input need not follow on from the last.
     pub fn finish(&mut self) {
         self.packets = PacketStream::default();
-        self.programmes.values_mut().for_each(|programme| programme.finish(&mut self.multiplex));
+        for programme in self.programmes.values_mut() {
+            programme.finish(&mut self.multiplex);
+        }
     }
 
     /// In the order first seen.
@@ -110,7 +112,9 @@ impl Checker {
             }
             let programme = self.programmes.entry(number).or_insert_with(|| Programme::new(number, now));
             programme.set_tables(pmt, self.tables.channels.get(&number), &mut self.multiplex);
-            programme.pids().into_iter().for_each(|pid| self.routes.entry(pid).or_default().push(Some(number)));
+            for pid in programme.pids() {
+                self.routes.entry(pid).or_default().push(Some(number));
+            }
         }
     }
 }

@@ -127,10 +127,11 @@ impl Programme {
         let Some(time) = self.unchecked_since.take() else { return };
         if multiplex.profile.is_none() && !multiplex.has_dvb_tables {
             // SCTE 243-1 uses DVB's descriptors, so that only the service tables tell the two apart.
-            let components = self.signalling.components.iter_mut();
-            components
-                .filter(|it| it.is_next_generation() || it.codec.is_none())
-                .for_each(|it| it.profile = Profile::Scte);
+            for component in &mut self.signalling.components {
+                if component.is_next_generation() || component.codec.is_none() {
+                    component.profile = Profile::Scte;
+                }
+            }
             self.describe();
         }
         for component in &self.signalling.components {
@@ -166,7 +167,9 @@ impl Programme {
             && self.signalling.component(pid).is_some_and(|component| component.is_video())
             && let Some(pts) = pts_in(packet)
         {
-            self.tracks.values_mut().for_each(|track| track.add_video_point(pts));
+            for track in self.tracks.values_mut() {
+                track.add_video_point(pts);
+            }
         }
         self.check_tables_if_due(multiplex);
     }

@@ -34,7 +34,9 @@ impl Track {
     pub fn push(&mut self, packet: Packet, cx: &mut Context) {
         if cx.component.is_next_generation() {
             // Its frames are not read, but it can keep the clock going.
-            pts_in(packet).into_iter().for_each(|pts| cx.clock.follow_pts(pts));
+            if let Some(pts) = pts_in(packet) {
+                cx.clock.follow_pts(pts);
+            }
         } else if !self.audio.dismissed || cx.component.codec.is_some() {
             self.elementary.push(packet, &mut |event| self.audio.take(event, cx));
         }

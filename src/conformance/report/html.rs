@@ -13,13 +13,16 @@ struct Escaped<'a>(&'a str);
 
 impl Display for Escaped<'_> {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        self.0.chars().try_for_each(|character| match character {
-            '&' => f.write_str("&amp;"),
-            '<' => f.write_str("&lt;"),
-            '>' => f.write_str("&gt;"),
-            '"' => f.write_str("&quot;"),
-            other => f.write_char(other),
-        })
+        for character in self.0.chars() {
+            match character {
+                '&' => f.write_str("&amp;"),
+                '<' => f.write_str("&lt;"),
+                '>' => f.write_str("&gt;"),
+                '"' => f.write_str("&quot;"),
+                other => f.write_char(other),
+            }?;
+        }
+        Ok(())
     }
 }
 
@@ -88,10 +91,11 @@ impl Page<'_> {
         if plotted.peek().is_none() {
             writeln!(f, "<p>None.</p>")?;
         }
-        plotted.try_for_each(|(programme, entry)| {
+        for (programme, entry) in plotted {
             writeln!(f, "<h3>Programme {programme}, PID {}: {}</h3>", carrier(entry), entry.service.kind.name())?;
-            writeln!(f, "{}", Plot::new(&entry.timeline, self.0.seconds()))
-        })
+            writeln!(f, "{}", Plot::new(&entry.timeline, self.0.seconds()))?;
+        }
+        Ok(())
     }
 }
 

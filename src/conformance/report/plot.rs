@@ -68,10 +68,11 @@ impl<'a> Plot<'a> {
         let place = format!("y=\"{PRESENCE_TOP}\" height=\"{PRESENCE_HEIGHT}\"");
         writeln!(f, "<text y=\"{}\" font-weight=\"bold\">Present</text>", PRESENCE_TOP + 12.0)?;
         writeln!(f, "<rect class=\"grid\" x=\"{LEFT}\" width=\"{WIDTH}\" {place}/>")?;
-        self.runs(|slot| slot.present).try_for_each(|(first, run)| {
+        for (first, run) in self.runs(|slot| slot.present) {
             let (x, width) = (self.x(first), self.x(first + run.len()) - self.x(first));
-            writeln!(f, "<rect class=\"presence\" x=\"{x:.1}\" width=\"{width:.1}\" {place}/>")
-        })
+            writeln!(f, "<rect class=\"presence\" x=\"{x:.1}\" width=\"{width:.1}\" {place}/>")?;
+        }
+        Ok(())
     }
 
     fn panel(&self, f: &mut Formatter, panel: &Panel, top: f64) -> fmt::Result {
@@ -107,11 +108,13 @@ impl<'a> Plot<'a> {
         let decade = 10f64.powf((length / 12.0).log10().floor()).max(1.0);
         let step = [1.0, 2.0, 5.0].map(|it| it * decade).into_iter().find(|step| length <= 12.9 * step);
         let step = step.unwrap_or(10.0 * decade);
-        (0..=(length / step) as u32).map(|index| f64::from(index) * step).try_for_each(|time| {
+        for index in 0..=(length / step) as u32 {
+            let time = f64::from(index) * step;
             let x = LEFT + WIDTH * time / length;
             writeln!(f, "<path class=\"grid\" d=\"M{x:.1} {PRESENCE_TOP}V{}\"/>", bottom + 4.0)?;
-            writeln!(f, "<text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{time} {name}</text>", bottom + 18.0)
-        })
+            writeln!(f, "<text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{time} {name}</text>", bottom + 18.0)?;
+        }
+        Ok(())
     }
 }
 
@@ -126,7 +129,9 @@ impl Display for Plot<'_> {
         )?;
         self.time_axis(f, below(panels.len()))?;
         self.presence(f)?;
-        panels.iter().enumerate().try_for_each(|(index, panel)| self.panel(f, panel, below(index) + GAP))?;
+        for (index, panel) in panels.iter().enumerate() {
+            self.panel(f, panel, below(index) + GAP)?;
+        }
         write!(f, "</svg>")
     }
 }

@@ -24,7 +24,9 @@ pub fn check_signalling(component: &Component, out: &mut Reporter) {
     }
     if component.records("AC-3").chain(component.records("enhanced_AC-3")).next().is_some() {
         let services = descriptors.dolby.iter().flat_map(|dolby| dolby.substreams.iter().flatten());
-        services.for_each(|service| check_component_type(service, out));
+        for service in services {
+            check_component_type(service, out);
+        }
     }
     if let (Some(audio), Some(language)) = (&descriptors.supplementary, descriptors.iso_639.first()) {
         let (mix_type, classification) = (u8::from(audio.complete), audio.editorial_classification);

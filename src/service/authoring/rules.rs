@@ -45,7 +45,9 @@ pub(super) fn link(
         let draft = &drafts[index];
         if !draft.kept {
             let check = if draft.source.audio.is_dolby() { dolby_rules::check_channels } else { check_channels };
-            mains.iter().try_for_each(|&main| check(draft, &drafts[main]))?;
+            for &main in &mains {
+                check(draft, &drafts[main])?;
+            }
         }
         let has_links = family == Family::Scte || draft.source.audio.is_dolby();
         if draft.is_mixed() && !(draft.kept && mains.iter().all(|&main| drafts[main].kept)) && has_links {

@@ -52,7 +52,8 @@ impl ChannelWalker {
 
     /// single_channel_element() or lfe_channel_element(), after the tag.
     pub fn single_channel(&mut self, reader: &mut BitReader) -> Result<()> {
-        self.individual_channel_stream(reader, None).map(drop)
+        self.individual_channel_stream(reader, None)?;
+        Ok(())
     }
 
     /// channel_pair_element(), after the tag. Returns the position of the second channel.
@@ -118,10 +119,12 @@ impl ChannelWalker {
                 reader.skip("prediction_used", max_sfb.min(PREDICTED_BANDS[usize::from(self.sampling_frequency_index)]))
             }
             object_type::LTP => {
-                (0..=u8::from(common_window)).try_for_each(|_| match reader.flag("ltp_data_present")? {
-                    true => reader.skip("ltp_data", 11 + 3 + max_sfb.min(MAX_LTP_LONG_SFB)),
-                    false => Ok(()),
-                })
+                for _ in 0..=u8::from(common_window) {
+                    if reader.flag("ltp_data_present")? {
+                        reader.skip("ltp_data", 11 + 3 + max_sfb.min(MAX_LTP_LONG_SFB))?;
+                    }
+                }
+                Ok(())
             }
             _ => Err(Error::invalid("predictor_data_present", 1u8)),
         }

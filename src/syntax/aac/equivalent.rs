@@ -169,11 +169,15 @@ impl Equivalent {
             let index = find(original, block, source).ok_or(Error::Truncated("the channel elements"))?;
             copy(slot.id, slot.tag, &block.elements[index]);
             let fills = block.elements[index + 1..].iter().take_while(|element| element.id.channels() == 0);
-            fills.filter(|fill| fill.sbr && slot.id != ElementId::Lfe).for_each(|sbr| copy(sbr.id, sbr.tag, sbr));
+            for sbr in fills.filter(|fill| fill.sbr && slot.id != ElementId::Lfe) {
+                copy(sbr.id, sbr.tag, sbr);
+            }
         }
         // Other fill elements may hold dynamic range control. No decoder reads the data elements.
         let fills = block.elements.iter().filter(|element| element.id == ElementId::Fil && !element.sbr);
-        fills.for_each(|fill| copy(fill.id, fill.tag, fill));
+        for fill in fills {
+            copy(fill.id, fill.tag, fill);
+        }
         scratch.write(ElementId::BITS, ElementId::End as u8);
         scratch.align();
         Ok(scratch.written())

@@ -65,7 +65,9 @@ impl Format {
     pub fn observe(&mut self, block: &Block) -> bool {
         let before = (self.sbr(), self.ps());
         self.sbr.observe(block.uses_sbr());
-        block.uses_ps.into_iter().for_each(|seen| self.ps.observe(seen));
+        if let Some(seen) = block.uses_ps {
+            self.ps.observe(seen);
+        }
         before != (self.sbr(), self.ps())
     }
 

@@ -107,7 +107,9 @@ pub(super) fn write_frame(writer: &mut BitWriter, config: Option<&AudioSpecificC
     // useSameStreamMux.
     writer.write(1, config.is_none());
     writer.append(mux.written());
-    (0..bytes / 255).for_each(|_| writer.write(8, 255u8));
+    for _ in 0..bytes / 255 {
+        writer.write(8, 255u8);
+    }
     writer.write(8, (bytes % 255) as u8);
     writer.append(unit);
     Ok(())

@@ -118,7 +118,9 @@ impl ProgramConfig {
             [(self.mono_mixdown_element, 4), (self.stereo_mixdown_element, 4), (self.matrix_mixdown, 3)]
         {
             writer.write(1, field.is_some());
-            field.into_iter().for_each(|value| writer.write(bits, value));
+            if let Some(value) = field {
+                writer.write(bits, value);
+            }
         }
         let mut heights = BitWriter::default();
         heights.write(8, PCE_HEIGHT_EXTENSION_SYNC);
@@ -129,8 +131,12 @@ impl ProgramConfig {
             }
             writer.write(4, slot.tag);
         }
-        self.assoc_data_tags.iter().for_each(|&tag| writer.write(4, tag));
-        self.coupling_elements.iter().for_each(|&element| writer.write(5, element));
+        for &tag in &self.assoc_data_tags {
+            writer.write(4, tag);
+        }
+        for &element in &self.coupling_elements {
+            writer.write(5, element);
+        }
         writer.align();
         let mut comment = Vec::new();
         if self.layout.0.iter().any(|slot| slot.height != Height::Normal) {

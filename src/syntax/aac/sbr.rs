@@ -140,8 +140,12 @@ impl Header {
             let (width, pairs) = if self.alter_scale { (2, (k2 - k0 + 2) / 4) } else { (1, (k2 - k0) / 2) };
             let mut widths = vec![width; 2 * pairs as usize];
             let missing = k2 - k0 - 2 * pairs * width;
-            widths.iter_mut().take((-missing).max(0) as usize).for_each(|width| *width -= 1);
-            widths.iter_mut().rev().take(missing.max(0) as usize).for_each(|width| *width += 1);
+            for width in widths.iter_mut().take((-missing).max(0) as usize) {
+                *width -= 1;
+            }
+            for width in widths.iter_mut().rev().take(missing.max(0) as usize) {
+                *width += 1;
+            }
             return widths;
         }
         let per_octave = f64::from(14 - 2 * self.freq_scale);

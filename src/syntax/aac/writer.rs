@@ -85,7 +85,9 @@ impl Writer {
             let program = config.program_config.clone().unwrap_or_else(|| {
                 let mut layout = config.layout.clone();
                 let elements = block.into_iter().flat_map(Block::channel_elements);
-                layout.0.iter_mut().zip(elements).for_each(|(slot, element)| slot.tag = element.tag);
+                for (slot, element) in layout.0.iter_mut().zip(elements) {
+                    slot.tag = element.tag;
+                }
                 ProgramConfig::of(layout)
             });
             element.write(ElementId::BITS, ElementId::Pce as u8);

@@ -75,7 +75,10 @@ impl<'a> Reader<'a> {
 
     /// Fields that are recorded and not otherwise used.
     pub fn numbers(&mut self, fields: &[(&'static str, u32)]) -> Result<()> {
-        fields.iter().try_for_each(|&(name, bits)| self.read::<u32>(name, bits).map(drop))
+        for &(name, bits) in fields {
+            self.read::<u32>(name, bits)?;
+        }
+        Ok(())
     }
 
     pub fn bytes(&mut self, name: &'static str, count: usize) -> Result<&'a [u8]> {
@@ -87,7 +90,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn rest(&mut self, name: &'static str) -> Result<()> {
-        self.bytes(name, self.bytes_left()).map(drop)
+        self.bytes(name, self.bytes_left())?;
+        Ok(())
     }
 
     pub fn text(&mut self, name: &'static str, count: usize, decode: fn(&[u8]) -> String) -> Result<String> {

@@ -49,7 +49,8 @@ impl SampleClock {
     pub fn check(&mut self, pts: Option<u64>, seconds: f64, out: &mut Reporter) {
         if let (Some(pts), Some((last, audio))) = (pts, self.last) {
             let step = seconds_between(last, pts) - audio;
-            (self.compared, self.drift) = (self.compared + audio, self.drift + step);
+            self.compared += audio;
+            self.drift += step;
             if self.drift.abs() > Self::TOLERANCE {
                 let (drift, compared) = (self.drift * 1000.0, self.compared);
                 out.check(&EAC3_CLOCK, step.abs() > Self::TOLERANCE / 2.0, || {

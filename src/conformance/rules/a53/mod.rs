@@ -20,7 +20,9 @@ use crate::syntax::ts::Pid;
 
 /// The frames that cover one stretch of time.
 pub fn check_period(period: &[Bsi], coverage: Coverage, pts: Option<u64>, cx: &mut Context) {
-    period.iter().for_each(|bsi| coding::check_frame(bsi, &mut cx.out));
+    for bsi in period {
+        coding::check_frame(bsi, &mut cx.out);
+    }
     if coverage == Coverage::Whole {
         coding::check_data_rate(period, &mut cx.out);
     }
@@ -38,7 +40,9 @@ pub fn first_breach(pid: Pid, period: &[Bsi], is_mixed: impl Fn(u8) -> bool) -> 
     let first = period.first()?;
     let mut findings = Findings::default();
     let out = &mut findings.about(0, pid, Profile::Atsc, 0.0);
-    period.iter().for_each(|bsi| coding::check_frame(bsi, out));
+    for bsi in period {
+        coding::check_frame(bsi, out);
+    }
     if first.substreamid == 0 && !first.is_dependent() {
         coding::check_data_rate(period, out);
     }

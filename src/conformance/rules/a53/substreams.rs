@@ -33,7 +33,9 @@ pub fn check(period: &[Bsi], coverage: Coverage, constraints: Constraints, out: 
             out.field(&INDEPENDENT_HEADER, bsi.substreamid <= 3, "substreamid", bsi.substreamid, "0 to 3");
         }
     }
-    services_in(period).filter(|frames| frames.len() > 1).for_each(|frames| check_extended(frames, out));
+    for frames in services_in(period).filter(|frames| frames.len() > 1) {
+        check_extended(frames, out);
+    }
 }
 
 /// A service with a dependent substream.

@@ -59,10 +59,14 @@ pub fn check_unsupported(field: &str, value: u64, out: &mut Reporter) -> bool {
         "allStreamsSameTimeFraming" => out.field(&LATM_TIME_FRAMING, false, field, value, 1),
         "numProgram" => out.field(&LATM_PROGRAMS, false, field, value, 0),
         "numLayer" => out.field(&LATM_LAYERS, false, field, value, 0),
-        "audioObjectType" => out.field(&AAC_PROFILE, false, field, value, "2 (AAC LC) in every profile of Table 2"),
+        "audioObjectType" => report_object_type(value, out),
         _ => return false,
     }
     true
+}
+
+fn report_object_type(value: u64, out: &mut Reporter) {
+    out.field(&AAC_PROFILE, false, "audioObjectType", value, "2 (AAC LC) in every profile of Table 2");
 }
 
 pub fn check_damage(framing: Framing, error: &Error, out: &mut Reporter) {
@@ -84,7 +88,7 @@ pub fn check_descriptor(format: &Format, cx: &mut Context) {
     let Some(aac) = &cx.component.descriptors.mpeg_aac else { return };
     let (config, out) = (&format.config, &mut cx.out);
     match format.profile() {
-        None => drop(check_unsupported("audioObjectType", config.object_type.into(), out)),
+        None => report_object_type(config.object_type.into(), out),
         // The higher profiles hold AAC LC, so nothing fails to decode.
         Some(Profile::Aac) => {
             let allowed = !matches!(aac.profile, 1 | 2) || !format.is_settled();

@@ -74,7 +74,8 @@ impl State {
 
     /// Forgets the frame that was begun, and the time.
     fn restart(&mut self) {
-        (self.converter, self.origin) = (Converter::new(self.bit_rate), None);
+        self.converter = Converter::new(self.bit_rate);
+        self.origin = None;
     }
 }
 
@@ -232,8 +233,8 @@ impl ConvertImp {
         }
         let mut buffer = gst::Buffer::from_mut_slice(frame.bytes);
         let output = buffer.make_mut();
-        if let Some(Err(error)) =
-            state.origin.as_ref().map(|origin| origin.copy_into(output, gst::BufferCopyFlags::META, ..))
+        if let Some(origin) = &state.origin
+            && let Err(error) = origin.copy_into(output, gst::BufferCopyFlags::META, ..)
         {
             gst::warning!(CAT, imp = self, "the frame loses its metas: {error}");
         }

@@ -31,10 +31,10 @@ impl AsControlGen {
         let mut stream = self.stream.lock().unwrap();
         let held = stream.as_mut().ok_or(gst::FlowError::NotNegotiated)?.hold_audio(buffer, threshold);
         drop(stream);
-        held.map_err(|error| {
+        if let Err(error) = held {
             gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read the narration: {error}"));
-            gst::FlowError::Error
-        })?;
+            return Err(gst::FlowError::Error);
+        }
         self.release(false)
     }
 
@@ -57,8 +57,11 @@ impl AsControlGen {
         loop {
             let item = self.stream.lock().unwrap().as_mut().and_then(|stream| stream.release(draining, settings_at));
             match item {
-                Some(Item::Audio(buffer)) => flow = flow.and_then(|_| self.src.push(buffer)),
-                Some(Item::Event(event)) => _ = self.src.push_event(event),
+                Some(Item::Audio(buffer)) if flow.is_ok() => flow = self.src.push(buffer),
+                Some(Item::Audio(_)) => {}
+                Some(Item::Event(event)) => {
+                    self.src.push_event(event);
+                }
                 None => return flow,
             }
         }

@@ -8,6 +8,7 @@ use super::ProfileChoice;
 use super::report_file::ReportFile;
 use crate::conformance::{Checker, Finding};
 use crate::elements::AUTHOR;
+use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
 use crate::support::plumbing::{add_pads, filter_templates, pad_from};
 
@@ -67,8 +68,12 @@ impl AudioServiceCheck {
             Input::Jump | Input::End => state.checker.finish(),
         }
         state.finished = matches!(input, Input::End);
-        let due = state.report.as_mut().filter(|report| ends || report.is_stale());
-        let written = due.map(|report| report.write(&state.checker).map_err(|it| write_error(&report.path, it)));
+        let written = match &mut state.report {
+            Some(report) if ends || report.is_stale() => {
+                report.write(&state.checker).map_err(|error| write_error(&report.path, error))
+            }
+            _ => Ok(()),
+        };
         let new = state.checker.findings()[state.posted..].to_vec();
         state.posted += new.len();
         let damage = state.checker.take_damage();
@@ -77,16 +82,16 @@ impl AudioServiceCheck {
 
         for finding in &new {
             gst::info!(CAT, imp = self, "{finding}");
-            let _ =
-                self.obj().post_message(gst::message::Element::builder(structure(finding)).src(&*self.obj()).build());
+            demuxing::post(&*self.obj(), Some(structure(finding)));
         }
         if let Some(damage) = damage {
             self.damage.report(&*self.obj(), damage);
         }
-        written.unwrap_or(Ok(())).map_err(|error| {
+        if let Err(error) = written {
             self.post_error_message(error);
-            gst::FlowError::Error
-        })
+            return Err(gst::FlowError::Error);
+        }
+        Ok(())
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
@@ -102,7 +107,9 @@ impl AudioServiceCheck {
     fn sink_event(&self, event: gst::Event) -> bool {
         // A failure has been posted, and downstream needs the event all the same.
         match event.type_() {
-            gst::EventType::FlushStop => drop(self.check(Input::Jump)),
+            gst::EventType::FlushStop => {
+                let _ = self.check(Input::Jump);
+            }
             gst::EventType::Eos => {
                 let _ = self.check(Input::End);
                 let obstacle = self.state.lock().unwrap().as_ref().and_then(|state| state.checker.obstacle());
@@ -240,11 +247,11 @@ impl ElementImpl for AudioServiceCheck {
     }
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        if transition == gst::StateChange::ReadyToPaused {
-            self.start().map_err(|error| {
-                self.post_error_message(error);
-                gst::StateChangeError
-            })?;
+        if transition == gst::StateChange::ReadyToPaused
+            && let Err(error) = self.start()
+        {
+            self.post_error_message(error);
+            return Err(gst::StateChangeError);
         }
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {

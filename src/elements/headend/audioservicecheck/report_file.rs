@@ -39,9 +39,11 @@ impl ReportFile {
         }
         // Whoever reads the report of a live feed never sees half of one.
         let draft = self.path.with_added_extension(format!("{}.part", std::process::id()));
-        fs::write(&draft, &report).and_then(|()| fs::rename(&draft, &self.path)).or_else(|_| {
-            let _ = fs::remove_file(&draft);
-            fs::write(&self.path, report)
-        })
+        if fs::write(&draft, &report).is_ok() && fs::rename(&draft, &self.path).is_ok() {
+            return Ok(());
+        }
+        // There is none to remove if the folder cannot be written to.
+        let _ = fs::remove_file(&draft);
+        fs::write(&self.path, report)
     }
 }

@@ -57,7 +57,8 @@ struct Clock {
 
 impl Clock {
     fn set(&mut self, pts: i64) {
-        (self.anchor, self.units) = (pts, 0);
+        self.anchor = pts;
+        self.units = 0;
     }
 
     fn now(&self) -> i64 {
@@ -131,7 +132,9 @@ impl Framer {
         out: &mut Harvest,
     ) -> Result<(), String> {
         if let Some(config) = self.raw.clone() {
-            pts.inspect(|&pts| self.clock.set(pts));
+            if let Some(pts) = pts {
+                self.clock.set(pts);
+            }
             return self.aac_frame(aac::Frame::raw(config, bytes), bytes, control, options, out);
         }
         if let Some((framing, _)) = (!self.locked).then(|| Framing::detect(bytes)).flatten() {
@@ -170,7 +173,8 @@ impl Framer {
                     len
                 }
                 Found::Frame(framing, len) => {
-                    (self.in_step, self.locked) = (Some(framing), true);
+                    self.in_step = Some(framing);
+                    self.locked = true;
                     if framing != Framing::Dolby {
                         self.frame(framing, &rest[..len], options, out)?;
                     }
@@ -245,7 +249,9 @@ impl Framer {
             }
             len -= packet.len;
             // No frame began in it, so its time is that of the next.
-            packet.pts.inspect(|&pts| self.clock.set(pts));
+            if let Some(pts) = packet.pts {
+                self.clock.set(pts);
+            }
             self.packets.pop_front();
         }
     }
@@ -329,7 +335,10 @@ impl Framer {
             });
             match finished {
                 Ok(bytes) => emit(bytes, 1, true, out),
-                Err(error) => (out.damage, lost) = (Some(error.to_string()), lost + 1),
+                Err(error) => {
+                    out.damage = Some(error.to_string());
+                    lost += 1;
+                }
             }
         }
         self.clock.units += lost;

@@ -10,6 +10,7 @@ use super::lanes::{Lane, Lanes, Next, SLOT, Slot, VIDEO_LEAD, clock_time, ticks}
 use super::output::Output;
 use super::settings::Settings;
 use super::{CAT, MuxPad, media};
+use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
 use crate::support::plumbing::pad_from;
 use crate::syntax::ts::Pid;
@@ -40,7 +41,9 @@ impl AudioServiceMux {
     }
 
     fn change_lane(&self, pad: &MuxPad, change: impl FnOnce(&mut Lane)) {
-        self.lanes().of(pad).map(change);
+        if let Some(lane) = self.lanes().of(pad) {
+            change(lane);
+        }
         self.lanes_changed.notify_all();
     }
 
@@ -60,7 +63,9 @@ impl AudioServiceMux {
         };
         let mut lanes = self.lanes_changed.wait_while(self.lanes(), blocked).unwrap();
         lanes.flow?;
-        lanes.of(pad).filter(|lane| !lane.flushing).ok_or(gst::FlowError::Flushing)?;
+        if lanes.of(pad).is_none_or(|lane| lane.flushing) {
+            return Err(gst::FlowError::Flushing);
+        }
         drop(lanes);
         let batch = pad.imp().input.lock().unwrap().buffer(buffer, self.settings().aac_format);
         self.enqueue(pad, batch)
@@ -173,12 +178,13 @@ impl AudioServiceMux {
             gst::element_imp_warning!(self, gst::StreamError::Mux, ("{warning}"));
         }
         for buffer in buffers.map_err(|reason| self.refuse(&reason))? {
-            self.src.push(buffer).map_err(|flow| match flow {
-                gst::FlowError::NotLinked | gst::FlowError::NotNegotiated => {
-                    self.refuse(&format!("The transport stream has nowhere to go: {flow}"))
+            match self.src.push(buffer) {
+                Ok(_) => {}
+                Err(flow @ (gst::FlowError::NotLinked | gst::FlowError::NotNegotiated)) => {
+                    return Err(self.refuse(&format!("The transport stream has nowhere to go: {flow}")));
                 }
-                flow => flow,
-            })?;
+                Err(flow) => return Err(flow),
+            }
         }
         if is_last { Err(gst::FlowError::Eos) } else { Ok(()) }
     }
@@ -203,6 +209,7 @@ impl AudioServiceMux {
                 if flow == gst::FlowError::Eos {
                     imp.src.push_event(gst::event::Eos::new());
                 }
+                // It fails only if the task has been stopped already.
                 let _ = imp.src.pause_task();
             }
         })
@@ -224,12 +231,11 @@ impl ObjectSubclass for AudioServiceMux {
     fn with_class(class: &Self::Class) -> Self {
         let src = pad_from(class, "src")
             .activatemode_function(|_, parent, mode, active| {
-                let imp = parent.and_then(|parent| parent.downcast_ref::<super::AudioServiceMux>());
-                let imp = imp.filter(|_| mode == gst::PadMode::Push);
-                Ok(imp
-                    .ok_or_else(|| gst::loggable_error!(CAT, "only push mode is supported"))?
-                    .imp()
-                    .activate(active)?)
+                let mux = parent.and_then(|parent| parent.downcast_ref::<super::AudioServiceMux>());
+                let Some(mux) = mux.filter(|_| mode == gst::PadMode::Push) else {
+                    return Err(gst::loggable_error!(CAT, "only push mode is supported"));
+                };
+                Ok(mux.imp().activate(active)?)
             })
             .event_function(|pad, parent, event| {
                 event.type_() != gst::EventType::Seek && gst::Pad::event_default(pad, parent, event)
@@ -332,10 +338,12 @@ impl ElementImpl for AudioServiceMux {
     fn release_pad(&self, pad: &gst::Pad) {
         if let Some(pad) = pad.downcast_ref::<MuxPad>() {
             // What it has queued is still sent.
-            self.change_lane(pad, |lane| (lane.released, lane.ended) = (true, true));
+            self.change_lane(pad, |lane| {
+                lane.released = true;
+                lane.ended = true;
+            });
         }
-        let _ = pad.set_active(false);
-        let _ = self.obj().remove_pad(pad);
+        demuxing::remove_pad(&*self.obj(), pad);
         self.obj().child_removed(pad, &pad.name());
     }
 }

@@ -90,7 +90,9 @@ impl Input {
             }
             gst::EventView::FlushStop(_) => {
                 self.drain(transport, &mut Batch::default())?;
-                (self.segment, self.last_due, self.decoding_times) = Default::default();
+                self.segment = None;
+                self.last_due = None;
+                self.decoding_times = DecodingTimes::default();
             }
             gst::EventView::Eos(_) => {
                 self.drain(transport, &mut batch)?;
@@ -194,7 +196,9 @@ impl Input {
 
     fn drain(&mut self, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
         let (options, mut harvest) = (self.options(transport), Harvest::default());
-        self.framer.as_mut().map_or(Ok(()), |framer| framer.drain(options, &mut harvest))?;
+        if let Some(framer) = &mut self.framer {
+            framer.drain(options, &mut harvest)?;
+        }
         self.gather(harvest, batch);
         Ok(())
     }
@@ -270,7 +274,10 @@ impl Input {
         };
         // The demuxer's list says all there is; another may only add to it.
         match list.index::<tags::Descriptors>(0) {
-            Some(hex) => (self.tagged, self.descriptors) = (labels, from_hex(hex.get())),
+            Some(hex) => {
+                self.tagged = labels;
+                self.descriptors = from_hex(hex.get());
+            }
             None => self.tagged = labels.or(&self.tagged),
         }
         match list.index::<tags::ProgrammeDescriptors>(0) {

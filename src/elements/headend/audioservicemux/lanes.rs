@@ -174,8 +174,12 @@ impl Default for Lanes {
 impl Lanes {
     pub fn start(&mut self) {
         self.by_pid.retain(|_, lane| !lane.released);
-        self.by_pid.values_mut().for_each(|lane| *lane = Lane::new(lane.pad.clone()));
-        (self.flow, self.clock, self.stalled_since) = (Ok(()), None, None);
+        for lane in self.by_pid.values_mut() {
+            *lane = Lane::new(lane.pad.clone());
+        }
+        self.flow = Ok(());
+        self.clock = None;
+        self.stalled_since = None;
     }
 
     pub fn of(&mut self, pad: &MuxPad) -> Option<&mut Lane> {
@@ -184,7 +188,9 @@ impl Lanes {
 
     /// Empties a lane after a flush, which sets the running time back.
     pub fn flush(&mut self, pad: &MuxPad) {
-        self.of(pad).map(Lane::clear);
+        if let Some(lane) = self.of(pad) {
+            lane.clear();
+        }
         self.clock = self.clock.map(|_| i64::MIN / 2);
     }
 
@@ -194,7 +200,9 @@ impl Lanes {
         let mut units = batch.units;
         if batch.untimed {
             let now = self.by_pid.values().filter(|lane| !lane.untimed).filter_map(|lane| lane.reached).max();
-            units.iter_mut().for_each(|unit| unit.due = now.unwrap_or(unit.due));
+            for unit in &mut units {
+                unit.due = now.unwrap_or(unit.due);
+            }
         }
         let Some(lane) = self.of(pad) else { return false };
         let count = units.len();
@@ -205,8 +213,12 @@ impl Lanes {
         if let (Some(first), Some(last)) = (units.first(), units.last()) {
             // A damaged timestamp must not hold back what follows it.
             let doubtful = lane.units.iter_mut().rev().take(lane.newest);
-            doubtful.filter(|unit| unit.due > first.due + SECOND).for_each(|unit| unit.due = first.due);
-            (lane.reached, lane.newest, lane.passed_over) = (Some(last.due), units.len(), false);
+            for unit in doubtful.filter(|unit| unit.due > first.due + SECOND) {
+                unit.due = first.due;
+            }
+            lane.reached = Some(last.due);
+            lane.newest = units.len();
+            lane.passed_over = false;
             lane.untimed = batch.untimed;
         }
         lane.reached = lane.reached.max(batch.idle_until);
@@ -246,7 +258,8 @@ impl Lanes {
             Share { pid, pad: lane.pad.clone(), facts, next_pts, units }
         });
         let slot = Slot { start, discontinuity: self.clock.is_some() && followed.is_none(), shares: shares.collect() };
-        (self.clock, self.stalled_since) = (Some(end), None);
+        self.clock = Some(end);
+        self.stalled_since = None;
         Next::Slot(slot)
     }
 }

@@ -123,7 +123,10 @@ impl FramerImp {
         change(&mut state);
         let frames = std::mem::take(&mut state.frames);
         drop(state);
-        frames.into_iter().try_fold(gst::FlowSuccess::Ok, |_, frame| self.src.push(frame))
+        for frame in frames {
+            self.src.push(frame)?;
+        }
+        Ok(gst::FlowSuccess::Ok)
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Flow {

@@ -58,7 +58,10 @@ impl super::MixPad {
             // Lists only save waking the queue. An application's buffer probe would miss them.
             .proxy_pad_chain_list_function(|proxy, _, mut list| {
                 let pad = outer(proxy)?;
-                list.make_mut().drain(..).try_fold(gst::FlowSuccess::Ok, |_, buffer| pad.imp().push(buffer))
+                for buffer in list.make_mut().drain(..) {
+                    pad.imp().push(buffer)?;
+                }
+                Ok(gst::FlowSuccess::Ok)
             })
             .proxy_pad_event_function(|proxy, _, event| outer(proxy).is_ok_and(|pad| pad.imp().push_event(event)))
             .build();

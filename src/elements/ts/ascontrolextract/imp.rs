@@ -29,7 +29,9 @@ impl AsControlExtract {
             let buffer = buffer.make_mut();
             let payload = buffer.all_memory().ok_or(gst::FlowError::Error)?.share(len..);
             buffer.replace_all_memory(payload);
-            control.inspect(|control| control.add_to(buffer));
+            if let Some(control) = control {
+                control.add_to(buffer);
+            }
         }
         self.src.push(buffer)
     }

@@ -75,7 +75,7 @@ impl super::AudioServiceDemux {
 
     /// Has `listener` told of each change, in the streaming thread, instead of the bus.
     pub fn listen(&self, listener: impl Fn(Arc<Programme>) + Send + Sync + 'static) {
-        let _ = self.imp().listener.set(Box::new(listener));
+        self.imp().listener.get_or_init(|| Box::new(listener));
     }
 }
 
@@ -128,7 +128,9 @@ impl AudioServiceDemux {
         state.programme = Some(programme.clone());
         drop(state);
         self.choose();
-        self.listener.get().inspect(|listener| listener(programme));
+        if let Some(listener) = self.listener.get() {
+            listener(programme);
+        }
     }
 
     fn choose(&self) {
@@ -192,6 +194,7 @@ impl AudioServiceDemux {
         ghost.set_target(Some(&src))?;
         ghost.set_active(true)?;
         for event in demuxing::sticky_events(&src) {
+            // It fails only while the pad is flushing or has ended.
             let _ = ghost.store_sticky_event(&event);
         }
         lock(&self.state).exposed.push(Exposed { inner: inner.clone(), stream, filters, ghost: ghost.clone() });
@@ -252,7 +255,9 @@ impl AudioServiceDemux {
         src.add_probe(DATA, move |pad, _| {
             let wanted = this.upgrade().and_then(|this| lock(&this.state).preselected.get(&pid).cloned());
             let changed = wanted.and_then(|wanted| demuxing::if_new(&mut lock(&sent), wanted));
-            changed.map(|fields| pad.push_event(gst::event::CustomDownstreamSticky::new(fields)));
+            if let Some(fields) = changed {
+                pad.push_event(gst::event::CustomDownstreamSticky::new(fields));
+            }
             gst::PadProbeReturn::Ok
         });
     }
@@ -261,9 +266,10 @@ impl AudioServiceDemux {
         let gone: Vec<_> = lock(&self.state).exposed.extract_if(.., |exposed| exposed.inner == *inner).collect();
         for Exposed { filters, ghost, stream, .. } in gone {
             gst::debug!(CAT, imp = self, "PID {} leaves", stream.pid);
-            let _ = ghost.set_active(false);
-            let _ = self.obj().remove_pad(&ghost);
-            filters.iter().for_each(|filter| demuxing::discard(&*self.obj(), filter));
+            demuxing::remove_pad(&*self.obj(), ghost.upcast_ref());
+            for filter in &filters {
+                demuxing::discard(&*self.obj(), filter);
+            }
         }
     }
 }

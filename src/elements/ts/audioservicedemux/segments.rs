@@ -24,7 +24,8 @@ pub struct Segments {
 impl Segments {
     pub fn flush(&mut self, seqnum: gst::Seqnum) {
         self.seqnum = self.sought.as_ref().map(|sought| sought.seqnum()).filter(|&sought| sought == seqnum);
-        (self.current, self.flushed) = (None, true);
+        self.current = None;
+        self.flushed = true;
     }
 
     pub fn seek(&mut self, seek: &gst::event::Seek) {

@@ -78,9 +78,10 @@ impl super::PmtAudioTags {
     ) -> Self {
         let element: Self = glib::Object::new();
         let mut state = lock(&element.imp().state);
-        (state.signalling, state.observer.observed) = (signalling, observed);
+        state.signalling = signalling;
+        state.observer.observed = observed;
         drop(state);
-        let _ = element.imp().listener.set(Box::new(listener));
+        element.imp().listener.get_or_init(|| Box::new(listener));
         element
     }
 }
@@ -105,8 +106,11 @@ impl PmtAudioTags {
         if let (Some(listener), Some((signalling, observed))) = (self.listener.get(), known) {
             listener(&signalling, &observed);
         }
-        for event in caps.map(|caps| gst::event::Caps::new(&caps)).into_iter().chain(tags.map(gst::event::Tag::new)) {
-            self.src.push_event(event);
+        if let Some(caps) = caps {
+            self.src.push_event(gst::event::Caps::new(&caps));
+        }
+        if let Some(tags) = tags {
+            self.src.push_event(gst::event::Tag::new(tags));
         }
     }
 
@@ -124,7 +128,10 @@ impl PmtAudioTags {
 
     fn release(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
         let held = std::mem::take(&mut lock(&self.state).held);
-        held.into_iter().try_fold(gst::FlowSuccess::Ok, |_, buffer| self.src.push(buffer))
+        for buffer in held {
+            self.src.push(buffer)?;
+        }
+        Ok(gst::FlowSuccess::Ok)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -136,6 +143,7 @@ impl PmtAudioTags {
             true
         };
         if event.is_serialized() && event.type_() != gst::EventType::FlushStop {
+            // An event cannot return a flow error, and the next buffer will meet it again.
             let _ = self.release();
         }
         if let Some(signalling) = Signalling::from_event(&event) {

@@ -30,7 +30,8 @@ impl Observer {
     /// `sniff` says that the stream is signalled as one of the formats that can be recognised.
     pub fn buffer(&mut self, buffer: &gst::BufferRef, sniff: bool) {
         self.last_time = buffer.pts().or(self.last_time);
-        (self.observed.heard, self.observed.stopped) = (true, false);
+        self.observed.heard = true;
+        self.observed.stopped = false;
         let Ok(bytes) = buffer.map_readable() else { return };
         let (skip, control) = handover::read(&bytes).unwrap_or_default();
         self.observed.control_data =
@@ -66,7 +67,8 @@ impl Observer {
     }
 
     pub fn flush(&mut self) {
-        (self.last_time, self.unrecognised) = Default::default();
+        self.last_time = None;
+        self.unrecognised = Vec::new();
     }
 
     fn recognise(&mut self, data: &[u8]) -> bool {
@@ -121,7 +123,9 @@ impl Observer {
             if (new_service || new_dual_mono || found != codec) && check_crc(frame).is_ok() {
                 codec = found;
                 self.observed.dual_mono |= new_dual_mono;
-                self.observed.substreams.extend(new_service.then_some((bsi.substreamid, service)));
+                if new_service {
+                    self.observed.substreams.insert(bsi.substreamid, service);
+                }
             }
         }
         codec

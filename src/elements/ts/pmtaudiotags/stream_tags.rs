@@ -20,10 +20,18 @@ pub fn tag_list(stream: &PmtStream, services: &[Service], details: Option<Stream
     out.add::<tags::ServiceType>(&service.kind.name(), mode);
     out.add::<tags::ReceiverMix>(&service.receiver_mix, mode);
     out.add::<tags::MixInfoExists>(&service.mixinfoexists, mode);
-    service.language.as_ref().inspect(|language| out.add::<gst::tags::LanguageCode>(&language.code(), mode));
-    service.name.as_ref().inspect(|name| out.add::<gst::tags::Title>(&name.as_str(), mode));
-    service.mainid.inspect(|&mainid| out.add::<tags::MainId>(&mainid.into(), mode));
-    service.asvc.inspect(|&asvc| out.add::<tags::Asvc>(&asvc.into(), mode));
+    if let Some(language) = &service.language {
+        out.add::<gst::tags::LanguageCode>(&language.code(), mode);
+    }
+    if let Some(name) = &service.name {
+        out.add::<gst::tags::Title>(&name.as_str(), mode);
+    }
+    if let Some(mainid) = service.mainid {
+        out.add::<tags::MainId>(&mainid.into(), mode);
+    }
+    if let Some(asvc) = service.asvc {
+        out.add::<tags::Asvc>(&asvc.into(), mode);
+    }
     if service.codec.is_next_generation() {
         out.add::<tags::Emergency>(&service.emergency.is_some(), mode);
     }

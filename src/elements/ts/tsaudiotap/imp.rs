@@ -10,7 +10,7 @@ use gst::subclass::prelude::*;
 
 use super::look_ahead::LookAhead;
 use super::offsets::Offsets;
-use super::pads::{self, AudioPads, Extra};
+use super::pads::{self, AudioPads};
 use super::rewriter::{Pass, Rewriter};
 use super::survey::{Opening, Source, Suitable, Survey};
 use super::{CAT, explain};
@@ -241,7 +241,9 @@ impl TsAudioTap {
             let state = &mut *lock(&self.state);
             state.pads.announce(&state.rewriter, std::mem::take(&mut state.unannounced))
         };
-        extras.into_iter().for_each(Extra::push);
+        for extra in extras {
+            extra.push();
+        }
     }
 
     fn warn(&self, warning: Option<String>) {
@@ -358,7 +360,7 @@ impl ObjectSubclass for TsAudioTap {
             .activatemode_function(|_, parent, mode, active| {
                 let follow = |tap: &Self| mode != gst::PadMode::Pull || tap.sink.activate_mode(mode, active).is_ok();
                 let done = Self::catch_panic_pad_function(parent, || false, follow);
-                done.then_some(()).ok_or_else(|| gst::loggable_error!(CAT, "upstream cannot be pulled from"))
+                if done { Ok(()) } else { Err(gst::loggable_error!(CAT, "upstream cannot be pulled from")) }
             })
             .query_function(|pad, parent, query| {
                 // Only tsdemux is known to accept reads of another size.
@@ -420,7 +422,9 @@ impl ElementImpl for TsAudioTap {
             *lock(&self.state) = State::new(*lock(&self.settings));
             self.set_reading(true);
             if let Some((demuxer, handlers)) = lock(&self.demuxer).take() {
-                handlers.into_iter().for_each(|handler| demuxer.disconnect(handler));
+                for handler in handlers {
+                    demuxer.disconnect(handler);
+                }
             }
         }
         Ok(success)

@@ -61,8 +61,14 @@ impl Extra {
     pub fn push(self) {
         // Whatever goes wrong downstream, the demuxer's own next push meets it too.
         match self {
-            Self::Event(pad, event) => drop(pad.push_event(event)),
-            Self::Buffer(pad, buffer) => drop(pad.push(buffer)),
+            Self::Event(pad, event) => {
+                pad.push_event(event);
+            }
+            Self::Buffer(pad, buffer) => {
+                if let Err(flow) = pad.push(buffer) {
+                    gst::debug!(CAT, obj = pad, "the bytes that were cut off meet {flow}");
+                }
+            }
         }
     }
 }
@@ -117,7 +123,9 @@ impl AudioPads {
     }
 
     pub fn flush(&mut self) {
-        self.pads.iter_mut().for_each(|pad| pad.reached = None);
+        for pad in &mut self.pads {
+            pad.reached = None;
+        }
         self.earliest = None;
     }
 
@@ -181,7 +189,9 @@ impl AudioPads {
         }
         // The clock has stepped back, and the others' times no longer compare.
         if this.reached.replace(time).is_some_and(|before| before > time.saturating_add(2 * MAX_LAG)) {
-            self.pads.iter_mut().for_each(|pad| pad.reached = Some(time));
+            for pad in &mut self.pads {
+                pad.reached = Some(time);
+            }
         }
         let generation = self.pads[index].stream.generation;
         let others = self.pads.iter_mut().filter(|pad| pad.stream.generation == generation);

@@ -290,7 +290,9 @@ impl Rewriter {
             let on_this_pid =
                 self.tables.pmts.values().filter(|pmt| self.tables.pat.get(&pmt.program_number) == Some(&pid));
             for stream in on_this_pid.flat_map(|pmt| &pmt.streams) {
-                self.audio.entry(stream.pid).and_modify(AudioPid::keep_orphan);
+                if let Some(audio) = self.audio.get_mut(&stream.pid) {
+                    audio.keep_orphan();
+                }
             }
         }
         let own_pid = self.pmt.as_ref().and_then(|pmt| self.tables.pat.get(&pmt.program_number));
@@ -315,7 +317,11 @@ impl Rewriter {
     fn relabel(&mut self, packet: Packet) -> Option<Bytes> {
         let on_this_pid = |(number, _): &(&u16, _)| self.tables.pat.get(number) == Some(&packet.pid());
         let relabels = self.relabels.iter_mut().flatten().filter(on_this_pid);
-        relabels.fold(None, |patch, (_, relabel)| relabel.push(packet).or(patch))
+        let mut patched = None;
+        for (_, relabel) in relabels {
+            patched = relabel.push(packet).or(patched);
+        }
+        patched
     }
 
     /// How a stream is carried, if it is audio.

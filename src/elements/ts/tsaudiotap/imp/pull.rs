@@ -40,10 +40,8 @@ impl TsAudioTap {
         }
         if size == TAIL_SEARCH || !Packetizer::STRIDES.iter().any(|&stride| (size as usize).is_multiple_of(stride)) {
             let searches = lock(&self.state).reader.searches.clone();
-            return searches.map_or_else(
-                || self.pull(offset, size),
-                |[first, last]| Ok(if size == TAIL_SEARCH { last } else { first }),
-            );
+            let Some([first, last]) = searches else { return self.pull(offset, size) };
+            return Ok(if size == TAIL_SEARCH { last } else { first });
         }
         let mut state = lock(&self.state);
         let follows = state.reader.next_offset == Some(offset);
@@ -74,11 +72,11 @@ impl TsAudioTap {
             state.look_ahead = Some(look_ahead);
             state.end_look_ahead();
         }
-        let buffer = self.pull(from, size).inspect_err(|&error| {
-            if error == gst::FlowError::Eos {
-                self.explain_end();
-            }
-        })?;
+        let buffer = self.pull(from, size);
+        if matches!(buffer, Err(gst::FlowError::Eos)) {
+            self.explain_end();
+        }
+        let buffer = buffer?;
         let mut state = lock(&self.state);
         let mut pass = state.scan(&buffer)?;
         state.look_ahead = pass.look_ahead.take().map(|past| LookAhead::Leap(Box::new(past)));

@@ -79,7 +79,9 @@ impl TsAudioTap {
     /// The stream has ended inside a packet, or with too few to tell their size.
     pub(super) fn hand_on_rest(&self) {
         let left = lock(&self.state).queue.left.take();
-        if let Some(Err(error)) = left.map(|left| self.src.push(left)) {
+        if let Some(left) = left
+            && let Err(error) = self.src.push(left)
+        {
             gst::debug!(CAT, imp = self, "the last bytes meet {error}");
         }
     }

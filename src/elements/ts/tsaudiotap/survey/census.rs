@@ -33,7 +33,8 @@ impl Times {
         if (-SECOND / 2..UNRELATED / 2).contains(&step) {
             times.span += step;
         }
-        (times.last, times.last_packet) = (raw, packet);
+        times.last = raw;
+        times.last_packet = packet;
         times.span
     }
 }
