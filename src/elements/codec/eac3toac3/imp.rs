@@ -6,6 +6,7 @@ use super::MAX_BITRATE;
 use super::convert::Convert;
 use crate::elements::AUTHOR;
 use crate::elements::codec::eac3serviceparse::Eac3ServiceParse;
+use crate::support::plumbing::lock;
 
 pub struct Eac3ToAc3 {
     sink: gst::GhostPad,
@@ -44,11 +45,11 @@ impl ObjectImpl for Eac3ToAc3 {
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, _pspec: &glib::ParamSpec) {
-        *self.bitrate.lock().unwrap() = value.get().expect("checked by GObject");
+        *lock(&self.bitrate) = value.get().expect("checked by GObject");
     }
 
     fn property(&self, _id: usize, _pspec: &glib::ParamSpec) -> glib::Value {
-        self.bitrate.lock().unwrap().to_value()
+        lock(&self.bitrate).to_value()
     }
 
     fn constructed(&self) {
@@ -88,7 +89,7 @@ impl ElementImpl for Eac3ToAc3 {
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         if transition == gst::StateChange::ReadyToPaused {
-            self.convert.start(*self.bitrate.lock().unwrap());
+            self.convert.start(*lock(&self.bitrate));
         }
         self.parent_change_state(transition)
     }

@@ -6,7 +6,7 @@ use gst::subclass::prelude::*;
 use super::settings::Settings;
 use super::stream::{FORMATS, Item, Stream};
 
-use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+use crate::support::plumbing::{add_pads, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("ascontrolgen", gst::DebugColorFlags::empty(), Some("AS_control_data generator"))
@@ -23,12 +23,12 @@ pub struct AsControlGen {
 
 impl AsControlGen {
     fn settings(&self) -> Settings {
-        *self.settings.lock().unwrap()
+        *lock(&self.settings)
     }
 
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
         let threshold = self.settings().threshold_power();
-        let mut stream = self.stream.lock().unwrap();
+        let mut stream = lock(&self.stream);
         let held = stream.as_mut().ok_or(gst::FlowError::NotNegotiated)?.hold_audio(buffer, threshold);
         drop(stream);
         if let Err(error) = held {
@@ -55,7 +55,7 @@ impl AsControlGen {
         };
         let mut flow = Ok(gst::FlowSuccess::Ok);
         loop {
-            let item = self.stream.lock().unwrap().as_mut().and_then(|stream| stream.release(draining, settings_at));
+            let item = lock(&self.stream).as_mut().and_then(|stream| stream.release(draining, settings_at));
             match item {
                 Some(Item::Audio(buffer)) if flow.is_ok() => flow = self.src.push(buffer),
                 Some(Item::Audio(_)) => {}
@@ -76,7 +76,7 @@ impl AsControlGen {
     }
 
     fn restart(&self) {
-        if let Some(stream) = self.stream.lock().unwrap().as_mut() {
+        if let Some(stream) = lock(&self.stream).as_mut() {
             stream.restart(&self.settings());
         }
     }
@@ -84,13 +84,13 @@ impl AsControlGen {
     fn set_format(&self, info: gst_audio::AudioInfo) {
         self.drain();
         if self.obj().control_binding("fade").is_some() {
-            self.settings.lock().unwrap().take_fade_as_set();
+            lock(&self.settings).take_fade_as_set();
         }
         let stream = Stream::new(info, &self.settings());
         let latency = stream.latency;
         gst::debug!(CAT, imp = self, "looking {latency} ahead");
-        *self.stream.lock().unwrap() = Some(stream);
-        if std::mem::replace(&mut *self.latency.lock().unwrap(), latency) != latency {
+        *lock(&self.stream) = Some(stream);
+        if std::mem::replace(&mut *lock(&self.latency), latency) != latency {
             let _ = self.obj().post_message(gst::message::Latency::builder().src(&*self.obj()).build());
         }
     }
@@ -100,7 +100,7 @@ impl AsControlGen {
         match event.view() {
             EventView::Caps(caps) => {
                 let Ok(info) = gst_audio::AudioInfo::from_caps(caps.caps()) else { return false };
-                if self.stream.lock().unwrap().as_ref().is_some_and(|stream| stream.has_format(&info)) {
+                if lock(&self.stream).as_ref().is_some_and(|stream| stream.has_format(&info)) {
                     return true;
                 }
                 self.set_format(info);
@@ -108,7 +108,7 @@ impl AsControlGen {
             EventView::Eos(_) | EventView::Gap(_) | EventView::SegmentDone(_) => self.drain(),
             EventView::FlushStop(_) => return self.flush(event),
             _ if event.is_serialized() => {
-                let mut stream = self.stream.lock().unwrap();
+                let mut stream = lock(&self.stream);
                 if let Some(stream) = stream.as_mut().filter(|stream| stream.is_holding()) {
                     stream.hold_event(event);
                     return true;
@@ -121,7 +121,7 @@ impl AsControlGen {
 
     /// Drops the held audio. The tags that waited behind it outlast a flush.
     fn flush(&self, flush_stop: gst::Event) -> bool {
-        let lasting = self.stream.lock().unwrap().as_ref().map(Stream::lasting_events);
+        let lasting = lock(&self.stream).as_ref().map(Stream::lasting_events);
         self.restart();
         let flushed = self.src.push_event(flush_stop);
         for event in lasting.into_iter().flatten() {
@@ -134,7 +134,7 @@ impl AsControlGen {
         let answered = gst::Pad::query_default(&self.src, Some(&*self.obj()), query);
         if let (true, gst::QueryViewMut::Latency(query)) = (answered, query.view_mut()) {
             let (live, min, max) = query.result();
-            let own = *self.latency.lock().unwrap();
+            let own = *lock(&self.latency);
             query.set(live, min + own, max.opt_add(own));
         }
         answered
@@ -178,7 +178,7 @@ impl ObjectImpl for AsControlGen {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        self.settings.lock().unwrap().set(spec.name(), value);
+        lock(&self.settings).set(spec.name(), value);
     }
 
     fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
@@ -216,7 +216,7 @@ impl ElementImpl for AsControlGen {
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         let result = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
-            *self.stream.lock().unwrap() = None;
+            *lock(&self.stream) = None;
         }
         Ok(result)
     }

@@ -10,7 +10,7 @@ use crate::conformance::{Checker, Finding};
 use crate::elements::AUTHOR;
 use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+use crate::support::plumbing::{add_pads, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("audioservicecheck", gst::DebugColorFlags::empty(), Some("Audio service conformance"))
@@ -49,18 +49,18 @@ pub struct AudioServiceCheck {
 
 impl AudioServiceCheck {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        let settings = self.settings.lock().unwrap().clone();
+        let settings = lock(&self.settings).clone();
         let checker = Checker::new(settings.profile.profile());
         let path = settings.report.filter(|path| !path.is_empty()).map(PathBuf::from);
         let create = |path: PathBuf| ReportFile::create(path.clone(), &checker).map_err(|it| write_error(&path, it));
         let report = path.map(create).transpose()?;
         self.damage.reset();
-        *self.state.lock().unwrap() = Some(State { checker, report, posted: 0, finished: false });
+        *lock(&self.state) = Some(State { checker, report, posted: 0, finished: false });
         Ok(())
     }
 
     fn check(&self, input: Input) -> Result<(), gst::FlowError> {
-        let mut guard = self.state.lock().unwrap();
+        let mut guard = lock(&self.state);
         let state = guard.as_mut().ok_or(gst::FlowError::Flushing)?;
         let ends = matches!(input, Input::End) && !state.finished;
         match input {
@@ -112,7 +112,7 @@ impl AudioServiceCheck {
             }
             gst::EventType::Eos => {
                 let _ = self.check(Input::End);
-                let obstacle = self.state.lock().unwrap().as_ref().and_then(|state| state.checker.obstacle());
+                let obstacle = lock(&self.state).as_ref().and_then(|state| state.checker.obstacle());
                 if let Some(obstacle) = obstacle {
                     gst::element_imp_warning!(self, gst::StreamError::WrongType, ("Nothing was checked: {obstacle}"));
                 }
@@ -201,7 +201,7 @@ impl ObjectImpl for AudioServiceCheck {
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
-        let mut settings = self.settings.lock().unwrap();
+        let mut settings = lock(&self.settings);
         match pspec.name() {
             "profile" => settings.profile = value.get().expect("type checked upstream"),
             "report" => settings.report = value.get().expect("type checked upstream"),
@@ -210,7 +210,7 @@ impl ObjectImpl for AudioServiceCheck {
     }
 
     fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
-        let settings = self.settings.lock().unwrap();
+        let settings = lock(&self.settings);
         match pspec.name() {
             "profile" => settings.profile.to_value(),
             "report" => settings.report.to_value(),
@@ -257,7 +257,7 @@ impl ElementImpl for AudioServiceCheck {
         if transition == gst::StateChange::PausedToReady {
             // A live feed has no end of stream. A failure has been posted, and is no reason not to stop.
             let _ = self.check(Input::End);
-            *self.state.lock().unwrap() = None;
+            *lock(&self.state) = None;
         }
         Ok(success)
     }

@@ -1,5 +1,5 @@
 use std::str::FromStr;
-use std::sync::{Condvar, LazyLock, Mutex, MutexGuard};
+use std::sync::{Condvar, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use gst::prelude::*;
@@ -12,7 +12,7 @@ use super::settings::Settings;
 use super::{CAT, MuxPad, media};
 use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::pad_from;
+use crate::support::plumbing::{lock, pad_from};
 use crate::syntax::ts::Pid;
 
 /// As on `mpegtsmux`, a pad's number from here on is its PID. Lower numbers count from the other.
@@ -33,11 +33,11 @@ pub struct AudioServiceMux {
 
 impl AudioServiceMux {
     fn settings(&self) -> Settings {
-        *self.settings.lock().unwrap()
+        *lock(&self.settings)
     }
 
     fn lanes(&self) -> MutexGuard<'_, Lanes> {
-        self.lanes.lock().unwrap()
+        lock(&self.lanes)
     }
 
     fn change_lane(&self, pad: &MuxPad, change: impl FnOnce(&mut Lane)) {
@@ -61,13 +61,13 @@ impl AudioServiceMux {
         let blocked = |lanes: &mut Lanes| {
             lanes.flow.is_ok() && lanes.of(pad).is_some_and(|lane| !lane.flushing && lane.is_full())
         };
-        let mut lanes = self.lanes_changed.wait_while(self.lanes(), blocked).unwrap();
+        let mut lanes = self.lanes_changed.wait_while(self.lanes(), blocked).unwrap_or_else(PoisonError::into_inner);
         lanes.flow?;
         if lanes.of(pad).is_none_or(|lane| lane.flushing) {
             return Err(gst::FlowError::Flushing);
         }
         drop(lanes);
-        let batch = pad.imp().input.lock().unwrap().buffer(buffer, self.settings().aac_format);
+        let batch = lock(&pad.imp().input).buffer(buffer, self.settings().aac_format);
         self.enqueue(pad, batch)
     }
 
@@ -89,7 +89,7 @@ impl AudioServiceMux {
     /// No event goes on: the output is a stream of its own, and what has been sent stays sent.
     fn sink_event(&self, pad: &MuxPad, event: &gst::Event) -> bool {
         if event.is_serialized() {
-            let batch = pad.imp().input.lock().unwrap().event(event, self.settings().aac_format);
+            let batch = lock(&pad.imp().input).event(event, self.settings().aac_format);
             if self.enqueue(pad, batch).is_err() {
                 self.stop_with(gst::FlowError::Error);
                 return false;
@@ -127,17 +127,17 @@ impl AudioServiceMux {
         let mut query = gst::query::Latency::new();
         let (live, min, _) =
             gst::Pad::query_default(&self.src, Some(&*self.obj()), &mut query).then(|| query.result())?;
-        *self.live_latency.lock().unwrap() = Some(live.then_some(min));
+        *lock(&self.live_latency) = Some(live.then_some(min));
         Some((live, min))
     }
 
     /// In a live pipeline, the time before which every packet due should have come.
     fn overdue(&self) -> Option<i64> {
         let now = self.obj().current_running_time().filter(|_| self.obj().current_state() == gst::State::Playing)?;
-        if self.live_latency.lock().unwrap().is_none() {
+        if lock(&self.live_latency).is_none() {
             self.ask_latency();
         }
-        let upstream = self.live_latency.lock().unwrap().flatten()?;
+        let upstream = lock(&self.live_latency).flatten()?;
         Some(ticks(now) - ticks(upstream) - ticks(self.settings().latency) - VIDEO_LEAD)
     }
 
@@ -155,7 +155,8 @@ impl AudioServiceMux {
                 Next::End => return Ok(None),
                 Next::Wait(end) => {
                     let left = end.zip(overdue).map_or(LONGEST_WAIT, |(end, now)| clock_time(end - now).into());
-                    drop(self.lanes_changed.wait_timeout(lanes, left.min(LONGEST_WAIT)).unwrap());
+                    // The lock is let go again, since `overdue` may query upstream.
+                    drop(self.lanes_changed.wait_timeout(lanes, left.min(LONGEST_WAIT)));
                 }
             }
         }
@@ -196,9 +197,9 @@ impl AudioServiceMux {
         }
         self.lanes().start();
         self.damage.reset();
-        *self.live_latency.lock().unwrap() = None;
+        *lock(&self.live_latency) = None;
         for pad in self.obj().sink_pads().into_iter().filter_map(|pad| pad.downcast::<MuxPad>().ok()) {
-            *pad.imp().input.lock().unwrap() = Input::default();
+            *lock(&pad.imp().input) = Input::default();
         }
         let (imp, mut output) = (self.downgrade(), Output::new(self.settings()));
         self.src.start_task(move || {
@@ -261,7 +262,7 @@ impl ObjectImpl for AudioServiceMux {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        self.settings.lock().unwrap().set(spec.name(), value);
+        lock(&self.settings).set(spec.name(), value);
     }
 
     fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {

@@ -8,6 +8,7 @@ use gst::subclass::prelude::*;
 use super::input::Input;
 use crate::service::Language;
 use crate::service::authoring::Labels;
+use crate::support::plumbing::lock;
 use crate::support::selection::AssociatedService;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, glib::Enum)]
@@ -115,7 +116,7 @@ impl ObjectImpl for MuxPad {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        let settings = &mut *self.settings.lock().unwrap();
+        let settings = &mut *lock(&self.settings);
         let number = value.get::<i32>().ok().and_then(|number| u8::try_from(number).ok());
         let text = value.get::<Option<String>>().ok().flatten();
         match spec.name() {
@@ -140,7 +141,7 @@ impl ObjectImpl for MuxPad {
     }
 
     fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let settings = self.settings.lock().unwrap();
+        let settings = lock(&self.settings);
         match spec.name() {
             "service-type" => settings.service_type.to_value(),
             "mix" => settings.mix.to_value(),
@@ -160,10 +161,10 @@ impl PadImpl for MuxPad {}
 
 impl super::MuxPad {
     pub(super) fn settings(&self) -> PadSettings {
-        self.imp().settings.lock().unwrap().clone()
+        lock(&self.imp().settings).clone()
     }
 
     pub(super) fn substream(&self) -> u8 {
-        self.imp().settings.lock().unwrap().substream
+        lock(&self.imp().settings).substream
     }
 }
