@@ -102,7 +102,7 @@ impl Audio {
 
 /// One audio stream to be signalled.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Source {
+pub struct InputStream {
     pub pid: Pid,
     pub audio: Audio,
     /// What the user asks for.
@@ -146,7 +146,7 @@ pub struct Plan {
 
 /// A service on its way to being signalled.
 struct Draft<'a> {
-    source: &'a Source,
+    source: &'a InputStream,
     incoming: Descriptors,
     service: Service,
     kept: bool,
@@ -158,7 +158,7 @@ struct Draft<'a> {
 
 /// The signalling for `sources`, or why they cannot make a programme. Without a `family`, streams
 /// keep the one that they came in. `complete` says that no further stream is expected.
-pub fn plan(sources: &[Source], family: Option<Family>, complete: bool) -> Result<Plan, String> {
+pub fn plan(sources: &[InputStream], family: Option<Family>, complete: bool) -> Result<Plan, String> {
     let mut drafts: Vec<_> = sources.iter().filter_map(|source| Draft::new(source, family)).collect();
     let is_family_asked = family.is_some();
     let family = family.unwrap_or_else(|| likely_family(&drafts));
@@ -208,7 +208,7 @@ fn likely_family(drafts: &[Draft]) -> Family {
 }
 
 impl<'a> Draft<'a> {
-    fn new(source: &'a Source, family: Option<Family>) -> Option<Self> {
+    fn new(source: &'a InputStream, family: Option<Family>) -> Option<Self> {
         let stream_type = source.audio.stream_type(Family::Scte);
         let stream =
             PmtStream { stream_type, pid: source.pid, descriptors: source.descriptors.clone().unwrap_or_default() };

@@ -9,7 +9,7 @@ const INDEX_BITS: u32 = 10;
 const LONGEST: u32 = 20;
 
 #[derive(Debug, Default, Clone, Copy)]
-struct Step {
+struct Entry {
     /// The codeword and its sign bits.
     bits: u8,
     escapes: u8,
@@ -19,7 +19,7 @@ pub struct Codebook {
     /// The bits to step over, or zero where `all` has to be consulted.
     short: [u8; 1 << INDEX_BITS],
     /// Each codeword, in the top bits, in rising order.
-    all: Vec<(u32, Step)>,
+    all: Vec<(u32, Entry)>,
 }
 
 impl Codebook {
@@ -35,7 +35,7 @@ impl Codebook {
                 b'c' => (2, 2),
                 digit => (digit - b'0', 0),
             };
-            book.all.push((codeword, Step { bits: length + signs, escapes }));
+            book.all.push((codeword, Entry { bits: length + signs, escapes }));
             if let Some(spare) = INDEX_BITS.checked_sub(length.into()).filter(|_| escapes == 0) {
                 book.short[(codeword >> (32 - INDEX_BITS)) as usize..][..1 << spare].fill(length + signs);
             }
@@ -53,7 +53,7 @@ impl Codebook {
                 let mut bits = self.short[(window >> (64 - INDEX_BITS)) as usize];
                 if bits == 0 {
                     let after = self.all.partition_point(|&(codeword, _)| codeword <= (window >> 32) as u32);
-                    Step { bits, escapes } = self.all[after - 1].1;
+                    Entry { bits, escapes } = self.all[after - 1].1;
                 }
                 window <<= bits;
                 used += u32::from(bits);

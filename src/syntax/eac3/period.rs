@@ -120,9 +120,9 @@ impl<'a> Period<'a> {
             match Frame::scan(data, offset, last) {
                 Scan::Found(frame) if frame.intact || familiar(&frame.bsi) => {
                     // A dependent frame without its parent must not seem to belong to the next period.
-                    let orphan = independent.is_none();
+                    let lacks_parent = independent.is_none();
                     frames.push(frame);
-                    if orphan {
+                    if lacks_parent {
                         break;
                     }
                 }

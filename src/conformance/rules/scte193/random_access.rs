@@ -13,7 +13,7 @@ use crate::syntax::framing::Framing;
 const LONGEST: f64 = 2.0;
 const RECOMMENDED: f64 = 0.5;
 /// An interval that has not ended is reported after this many seconds.
-const PATIENCE: f64 = 4.0;
+const OVERDUE: f64 = 4.0;
 /// Audio and video are at most some seconds apart in the multiplex.
 const REMEMBERED: usize = 256;
 
@@ -52,7 +52,7 @@ impl RandomAccess {
             out.field(&RAP_FIRST, false, name, "without StreamMuxConfig()", "the random access point");
         }
 
-        if is_point || self.interval > PATIENCE {
+        if is_point || self.interval > OVERDUE {
             self.end_interval(is_point, out);
         }
         self.has_had_point |= is_point;

@@ -17,7 +17,7 @@ pub(super) fn check(signalling: &Signalling, component: &Component, out: &mut Re
 }
 
 /// Whether an associated service has no asvc that leads to a main.
-fn has_orphan(signalling: &Signalling) -> bool {
+fn has_unlinked_service(signalling: &Signalling) -> bool {
     let mut associated = signalling.streams().filter(|service| is_mixed_in(service));
     associated.any(|service| !signalling.streams().any(|main| names(service, main)))
 }
@@ -29,7 +29,7 @@ fn check_table_5(signalling: &Signalling, service: &Service, aac: &MpegAac, out:
         // A broken link is reported for itself, and leaves open which main was meant.
         0 => {
             let wanted = signalling.streams().any(|other| is_mixed_in(other) && names(other, service));
-            [false, mainid && (wanted || has_orphan(signalling)), false]
+            [false, mainid && (wanted || has_unlinked_service(signalling)), false]
         }
         1 => [true, true, false],
         2 | 3 | 5 => [rqd, false, rqd],

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::CAT;
-use super::lanes::{AUDIO_LEAD, SECOND, Share, Slot, Unit};
 use super::media::Media;
 use super::pad::MissingControl;
+use super::queues::{AUDIO_LEAD, SECOND, Share, Slot, Unit};
 use super::warnings::Warnings;
 use crate::conformance::first_a53_breach;
 use crate::meta::{AsControl, FadeByte, PanByte};

@@ -24,7 +24,7 @@ pub struct Frame {
 
 /// What has come of some input.
 #[derive(Default)]
-pub struct Harvest {
+pub struct Framed {
     pub frames: Vec<Frame>,
     pub damage: Option<String>,
     pub warnings: Vec<&'static str>,
@@ -129,7 +129,7 @@ impl Framer {
         pts: Option<i64>,
         control: Option<AsControl>,
         options: Options,
-        out: &mut Harvest,
+        out: &mut Framed,
     ) -> Result<(), String> {
         if let Some(config) = self.raw.clone() {
             if let Some(pts) = pts {
@@ -150,14 +150,14 @@ impl Framer {
     }
 
     /// Ends a run of bytes.
-    pub fn drain(&mut self, options: Options, out: &mut Harvest) -> Result<(), String> {
+    pub fn drain(&mut self, options: Options, out: &mut Framed) -> Result<(), String> {
         let result = self.cut(true, options, out);
         self.in_step = None;
         self.periods.interrupt();
         result
     }
 
-    fn cut(&mut self, last: bool, options: Options, out: &mut Harvest) -> Result<(), String> {
+    fn cut(&mut self, last: bool, options: Options, out: &mut Framed) -> Result<(), String> {
         let mut data = std::mem::take(&mut self.data);
         let mut rest = &data[..];
         while !rest.is_empty() {
@@ -212,8 +212,8 @@ impl Framer {
         }
     }
 
-    /// Finds a period of AC-3 or E-AC-3 and harvests it as one frame.
-    fn take_period(&mut self, data: &[u8], last: bool, out: &mut Harvest) -> Found {
+    /// Finds a period of AC-3 or E-AC-3 and takes it as one frame.
+    fn take_period(&mut self, data: &[u8], last: bool, out: &mut Framed) -> Found {
         let cut = match self.periods.cut(data, last) {
             Scan::Found(cut) => cut,
             Scan::Junk(len) => return Found::Junk(len),
@@ -256,7 +256,7 @@ impl Framer {
         }
     }
 
-    fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Harvest) -> Result<(), String> {
+    fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Framed) -> Result<(), String> {
         let control = self.begin_frame();
         if let Some(header) = MpegAudioHeader::read(bytes).filter(|_| framing == Framing::MpegAudio) {
             let channels = Some(if header.mono { 1 } else { 2 });
@@ -280,7 +280,7 @@ impl Framer {
         bytes: &[u8],
         control: Option<AsControl>,
         options: Options,
-        out: &mut Harvest,
+        out: &mut Framed,
     ) -> Result<(), String> {
         let config = frame.config.clone();
         let adts = match options.transport {
@@ -297,7 +297,7 @@ impl Framer {
         let mut audio = describe(format, adts)?;
         // A profile that the payload has yet to show is no reason to doubt the descriptor.
         audio.aac = audio.aac.filter(|_| format.is_settled() || !options.remux);
-        let mut emit = |bytes, count, random_access, out: &mut Harvest| {
+        let mut emit = |bytes, count, random_access, out: &mut Framed| {
             let pts = self.clock.take(count, config.frame_length.into(), config.rate);
             out.frames.push(Frame { bytes, pts, random_access, control, audio });
         };

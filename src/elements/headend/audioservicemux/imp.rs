@@ -6,9 +6,9 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::input::{Batch, Input};
-use super::lanes::{Lane, Lanes, Next, SLOT, Slot, VIDEO_LEAD, clock_time, ticks};
-use super::output::Output;
+use super::queues::{Next, Queue, Queues, SLOT, Slot, VIDEO_LEAD, clock_time, ticks};
 use super::settings::Settings;
+use super::writer::SlotWriter;
 use super::{CAT, MuxPad, media};
 use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
@@ -18,14 +18,14 @@ use crate::syntax::ts::Pid;
 /// As on `mpegtsmux`, a pad's number from here on is its PID. Lower numbers count from the other.
 const FIRST_NAMED_PID: u16 = 0x40;
 const FIRST_COUNTED_PID: u16 = 0x100;
-/// Nothing signals the end of a lane's patience, a pad's unlinking or the clock's start.
+/// Nothing signals the end of a queue's timeout, a pad's unlinking or the clock's start.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
 pub struct AudioServiceMux {
     src: gst::Pad,
     settings: Mutex<Settings>,
-    lanes: Mutex<Lanes>,
-    lanes_changed: Condvar,
+    queues: Mutex<Queues>,
+    queues_changed: Condvar,
     /// Once upstream has been asked: its latency, if it is live.
     live_latency: Mutex<Option<Option<gst::ClockTime>>>,
     damage: DamageReports,
@@ -36,20 +36,20 @@ impl AudioServiceMux {
         *lock(&self.settings)
     }
 
-    fn lanes(&self) -> MutexGuard<'_, Lanes> {
-        lock(&self.lanes)
+    fn queues(&self) -> MutexGuard<'_, Queues> {
+        lock(&self.queues)
     }
 
-    fn change_lane(&self, pad: &MuxPad, change: impl FnOnce(&mut Lane)) {
-        if let Some(lane) = self.lanes().of(pad) {
-            change(lane);
+    fn change_queue(&self, pad: &MuxPad, change: impl FnOnce(&mut Queue)) {
+        if let Some(queue) = self.queues().of(pad) {
+            change(queue);
         }
-        self.lanes_changed.notify_all();
+        self.queues_changed.notify_all();
     }
 
     fn stop_with(&self, flow: gst::FlowError) {
-        self.lanes().flow = Err(flow);
-        self.lanes_changed.notify_all();
+        self.queues().flow = Err(flow);
+        self.queues_changed.notify_all();
     }
 
     fn refuse(&self, reason: &str) -> gst::FlowError {
@@ -58,15 +58,15 @@ impl AudioServiceMux {
     }
 
     fn chain(&self, pad: &MuxPad, buffer: &gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let blocked = |lanes: &mut Lanes| {
-            lanes.flow.is_ok() && lanes.of(pad).is_some_and(|lane| !lane.flushing && lane.is_full())
+        let blocked = |queues: &mut Queues| {
+            queues.flow.is_ok() && queues.of(pad).is_some_and(|queue| !queue.flushing && queue.is_full())
         };
-        let mut lanes = self.lanes_changed.wait_while(self.lanes(), blocked).unwrap_or_else(PoisonError::into_inner);
-        lanes.flow?;
-        if lanes.of(pad).is_none_or(|lane| lane.flushing) {
+        let mut queues = self.queues_changed.wait_while(self.queues(), blocked).unwrap_or_else(PoisonError::into_inner);
+        queues.flow?;
+        if queues.of(pad).is_none_or(|queue| queue.flushing) {
             return Err(gst::FlowError::Flushing);
         }
-        drop(lanes);
+        drop(queues);
         let batch = lock(&pad.imp().input).buffer(buffer, self.settings().aac_format);
         self.enqueue(pad, batch)
     }
@@ -78,8 +78,8 @@ impl AudioServiceMux {
             gst::element_imp_warning!(self, gst::StreamError::Mux, ("{} {warning}", subject()));
         }
         let damage = batch.damage.take();
-        let dropped = self.lanes().add(pad, batch);
-        self.lanes_changed.notify_all();
+        let dropped = self.queues().add(pad, batch);
+        self.queues_changed.notify_all();
         if let Some(cause) = damage.as_deref().or(dropped.then_some("packets came too late to be sent")) {
             self.damage.report(&*self.obj(), format_args!("on pad {}, {cause}", pad.name()));
         }
@@ -96,10 +96,10 @@ impl AudioServiceMux {
             }
         }
         match event.type_() {
-            gst::EventType::FlushStart => self.change_lane(pad, |lane| lane.flushing = true),
-            gst::EventType::FlushStop => self.lanes().flush(pad),
-            gst::EventType::StreamStart => self.change_lane(pad, |lane| lane.ended = false),
-            gst::EventType::Eos => self.change_lane(pad, |lane| lane.ended = true),
+            gst::EventType::FlushStart => self.change_queue(pad, |queue| queue.flushing = true),
+            gst::EventType::FlushStop => self.queues().flush(pad),
+            gst::EventType::StreamStart => self.change_queue(pad, |queue| queue.ended = false),
+            gst::EventType::Eos => self.change_queue(pad, |queue| queue.ended = true),
             _ => {}
         }
         true
@@ -145,26 +145,26 @@ impl AudioServiceMux {
     fn next_slot(&self) -> Result<Option<Slot>, gst::FlowError> {
         loop {
             let overdue = self.overdue();
-            let mut lanes = self.lanes();
-            lanes.flow?;
-            match lanes.next(overdue) {
+            let mut queues = self.queues();
+            queues.flow?;
+            match queues.next(overdue) {
                 Next::Slot(slot) => {
-                    self.lanes_changed.notify_all();
+                    self.queues_changed.notify_all();
                     return Ok(Some(slot));
                 }
                 Next::End => return Ok(None),
                 Next::Wait(end) => {
                     let left = end.zip(overdue).map_or(LONGEST_WAIT, |(end, now)| clock_time(end - now).into());
                     // The lock is let go again, since `overdue` may query upstream.
-                    drop(self.lanes_changed.wait_timeout(lanes, left.min(LONGEST_WAIT)));
+                    drop(self.queues_changed.wait_timeout(queues, left.min(LONGEST_WAIT)));
                 }
             }
         }
     }
 
-    fn send_slot(&self, output: &mut Output) -> Result<(), gst::FlowError> {
+    fn send_slot(&self, writer: &mut SlotWriter) -> Result<(), gst::FlowError> {
         let slot = self.next_slot()?;
-        if !output.has_started() {
+        if !writer.has_started() {
             let stream_id = glib::uuid_string_random();
             self.src.push_event(gst::event::StreamStart::builder(&stream_id).group_id(gst::GroupId::next()).build());
             self.src.push_event(gst::event::Caps::new(&self.src.pad_template_caps()));
@@ -172,10 +172,10 @@ impl AudioServiceMux {
         }
         let is_last = slot.is_none();
         let buffers = match slot {
-            Some(slot) => output.write(slot),
-            None => output.finish(),
+            Some(slot) => writer.write(slot),
+            None => writer.finish(),
         };
-        for warning in output.new_warnings() {
+        for warning in writer.new_warnings() {
             gst::element_imp_warning!(self, gst::StreamError::Mux, ("{warning}"));
         }
         for buffer in buffers.map_err(|reason| self.refuse(&reason))? {
@@ -195,16 +195,16 @@ impl AudioServiceMux {
             self.stop_with(gst::FlowError::Flushing);
             return self.src.stop_task();
         }
-        self.lanes().start();
+        self.queues().start();
         self.damage.reset();
         *lock(&self.live_latency) = None;
         for pad in self.obj().sink_pads().into_iter().filter_map(|pad| pad.downcast::<MuxPad>().ok()) {
             *lock(&pad.imp().input) = Input::default();
         }
-        let (imp, mut output) = (self.downgrade(), Output::new(self.settings()));
+        let (imp, mut writer) = (self.downgrade(), SlotWriter::new(self.settings()));
         self.src.start_task(move || {
             let Some(imp) = imp.upgrade() else { return };
-            if let Err(flow) = imp.catch_panic(|| Err(gst::FlowError::Error), |imp| imp.send_slot(&mut output)) {
+            if let Err(flow) = imp.catch_panic(|| Err(gst::FlowError::Error), |imp| imp.send_slot(&mut writer)) {
                 gst::debug!(CAT, obj = imp.src, "stopping: {flow:?}");
                 imp.stop_with(flow);
                 if flow == gst::FlowError::Eos {
@@ -247,8 +247,8 @@ impl ObjectSubclass for AudioServiceMux {
         Self {
             src: src.build(),
             settings: Mutex::default(),
-            lanes: Mutex::default(),
-            lanes_changed: Condvar::new(),
+            queues: Mutex::default(),
+            queues_changed: Condvar::new(),
             live_latency: Mutex::default(),
             damage: DamageReports::default(),
         }
@@ -311,8 +311,8 @@ impl ElementImpl for AudioServiceMux {
         name: Option<&str>,
         _: Option<&gst::Caps>,
     ) -> Option<gst::Pad> {
-        let mut lanes = self.lanes();
-        let free = |number| pid_for(number).filter(|pid| !lanes.by_pid.contains_key(pid)).map(|pid| (number, pid));
+        let mut queues = self.queues();
+        let free = |number| pid_for(number).filter(|pid| !queues.by_pid.contains_key(pid)).map(|pid| (number, pid));
         let (number, pid) = match name.filter(|&name| name != template.name_template()) {
             Some(name) => free(name.strip_prefix("sink_")?.parse().ok()?)?,
             None => (0..Pid::NULL.0).find_map(free)?,
@@ -329,8 +329,8 @@ impl ElementImpl for AudioServiceMux {
             // A serialized query must not overtake the queues.
             .query_function(|pad, parent, query| !query.is_serialized() && gst::Pad::query_default(pad, parent, query))
             .build();
-        lanes.by_pid.insert(pid, Lane::new(pad.clone()));
-        drop(lanes);
+        queues.by_pid.insert(pid, Queue::new(pad.clone()));
+        drop(queues);
         self.obj().add_pad(&pad).ok()?;
         self.obj().child_added(&pad, &pad.name());
         Some(pad.upcast())
@@ -339,9 +339,9 @@ impl ElementImpl for AudioServiceMux {
     fn release_pad(&self, pad: &gst::Pad) {
         if let Some(pad) = pad.downcast_ref::<MuxPad>() {
             // What it has queued is still sent.
-            self.change_lane(pad, |lane| {
-                lane.released = true;
-                lane.ended = true;
+            self.change_queue(pad, |queue| {
+                queue.released = true;
+                queue.ended = true;
             });
         }
         demuxing::remove_pad(&*self.obj(), pad);

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::frames::{Framer, Harvest, Options};
-use super::lanes::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
+use super::frames::{Framed, Framer, Options};
 use super::media::Media;
+use super::queues::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
 use super::reorder::DecodingTimes;
 use super::settings::AacTransport;
 use crate::meta::signalling::Signalling;
@@ -127,9 +127,9 @@ impl Input {
         match &mut self.framer {
             _ if bytes.is_empty() => {}
             Some(framer) => {
-                let mut harvest = Harvest::default();
-                framer.push(&bytes, pts.or(dts), control, options, &mut harvest)?;
-                self.gather(harvest, &mut batch);
+                let mut framed = Framed::default();
+                framer.push(&bytes, pts.or(dts), control, options, &mut framed)?;
+                self.gather(framed, &mut batch);
             }
             None => {
                 let is_key = !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
@@ -171,8 +171,8 @@ impl Input {
 
     /// Makes a PES packet of each frame: every one can then be a random access point (SCTE 193-2
     /// 6.4.3) and have a fade of its own.
-    fn gather(&mut self, harvest: Harvest, batch: &mut Batch) {
-        for frame in harvest.frames {
+    fn gather(&mut self, framed: Framed, batch: &mut Batch) {
+        for frame in framed.frames {
             let media = Media::Audio(frame.audio);
             let pes = Pes {
                 stream_id: media.stream_id(),
@@ -185,8 +185,8 @@ impl Input {
             let facts = self.hear(media, frame.control.is_some());
             batch.units.push(Unit { due: frame.pts - AUDIO_LEAD, pes, control: frame.control, facts });
         }
-        batch.damage = harvest.damage.or(batch.damage.take());
-        for warning in harvest.warnings {
+        batch.damage = framed.damage.or(batch.damage.take());
+        for warning in framed.warnings {
             if !self.warned.contains(&warning) {
                 self.warned.push(warning);
                 batch.warnings.push(warning);
@@ -195,11 +195,11 @@ impl Input {
     }
 
     fn drain(&mut self, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
-        let (options, mut harvest) = (self.options(transport), Harvest::default());
+        let (options, mut framed) = (self.options(transport), Framed::default());
         if let Some(framer) = &mut self.framer {
-            framer.drain(options, &mut harvest)?;
+            framer.drain(options, &mut framed)?;
         }
-        self.gather(harvest, batch);
+        self.gather(framed, batch);
         Ok(())
     }
 

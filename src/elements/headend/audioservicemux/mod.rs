@@ -8,14 +8,14 @@ mod dolby;
 mod frames;
 mod imp;
 mod input;
-mod lanes;
 mod media;
-mod output;
 mod pad;
 mod periods;
+mod queues;
 mod reorder;
 mod settings;
 mod warnings;
+mod writer;
 
 use std::sync::LazyLock;
 

@@ -14,7 +14,7 @@ use crate::syntax::pes::{FIXED_LEN, PesHeader, TICKS_PER_SECOND, Timestamps};
 use crate::syntax::ts::{Continuity, PACKET_LEN, Packet, Pid, Sequence};
 
 /// PES_packet_length has 16 bits.
-const MAX_ORPHAN: usize = 1 << 16;
+const MAX_REMAINDER: usize = 1 << 16;
 /// The frames of a damaged PES packet are timed best by the next one. If that is more ticks away
 /// than this, they would come too late to be mixed.
 const MAX_WAIT: f64 = 0.3 * TICKS_PER_SECOND as f64;
@@ -45,8 +45,8 @@ pub struct AudioPid {
     /// From the last timestamp to the start of `pes`.
     before: Elapsed,
     /// What came of the current PES packet after the PMT changed, and whether it is still coming.
-    orphan: Vec<u8>,
-    orphaned: bool,
+    remainder: Vec<u8>,
+    keeps_remainder: bool,
 }
 
 impl AudioPid {
@@ -61,8 +61,8 @@ impl AudioPid {
             header: Vec::new(),
             pes: PesPacket::default(),
             before: Elapsed::UNKNOWN,
-            orphan: Vec::new(),
-            orphaned: false,
+            remainder: Vec::new(),
+            keeps_remainder: false,
         }
     }
 
@@ -126,8 +126,8 @@ impl AudioPid {
                 self.discard(out);
             }
             self.pes.extend(payload);
-            if self.orphaned && self.orphan.len() < MAX_ORPHAN {
-                self.orphan.extend_from_slice(payload);
+            if self.keeps_remainder && self.remainder.len() < MAX_REMAINDER {
+                self.remainder.extend_from_slice(payload);
             }
             if self.pes.has_ended_short() && self.elapsed().ticks > MAX_WAIT {
                 self.end_pes(None, out);
@@ -157,7 +157,7 @@ impl AudioPid {
 
     /// The counter has skipped, which is a loss unless the PES packet comes to its stated length.
     fn interrupt(&mut self, skipped_packets: usize, out: &mut Replacement) {
-        self.orphaned = false;
+        self.keeps_remainder = false;
         match self.stage {
             Stage::Header => {
                 self.discard(out);
@@ -193,7 +193,7 @@ impl AudioPid {
     }
 
     fn end_pes(&mut self, next: Option<Timestamps>, out: &mut Replacement) {
-        self.orphaned = false;
+        self.keeps_remainder = false;
         if self.pes.is_damaged(self.units) {
             self.discard(out);
             let salvage = self.pes.salvage(self.units, next);
@@ -232,14 +232,14 @@ impl AudioPid {
     }
 
     /// If `tsdemux` replaces its pads now, it drops the rest of the current PES packet.
-    pub fn keep_orphan(&mut self) {
-        self.orphan.clear();
-        self.orphaned = self.stage == Stage::Payload;
+    pub fn keep_remainder(&mut self) {
+        self.remainder.clear();
+        self.keeps_remainder = self.stage == Stage::Payload;
     }
 
-    pub fn take_orphan(&mut self) -> Vec<u8> {
-        self.orphaned = false;
-        std::mem::take(&mut self.orphan)
+    pub fn take_remainder(&mut self) -> Vec<u8> {
+        self.keeps_remainder = false;
+        std::mem::take(&mut self.remainder)
     }
 }
 

@@ -8,11 +8,11 @@ use std::sync::{LazyLock, Mutex};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::discovery::{Discovery, Opening, Suitable, Upstream};
 use super::look_ahead::LookAhead;
 use super::offsets::Offsets;
 use super::pads::{self, AudioPads};
 use super::rewriter::{Pass, Rewriter};
-use super::survey::{Opening, Source, Suitable, Survey};
 use super::{CAT, explain};
 use crate::elements::AUTHOR;
 use crate::meta::events::tap_activity::{self, Activity};
@@ -75,7 +75,7 @@ impl State {
     /// Acts on the look-ahead, as far as it has come.
     fn end_look_ahead(&mut self) {
         match self.look_ahead.take() {
-            Some(LookAhead::Start(survey)) => self.open(survey.finish()),
+            Some(LookAhead::Start(discovery)) => self.open(discovery.finish()),
             Some(LookAhead::Leap(past)) => self.rewriter.resume(&past),
             None => {}
         }
@@ -180,15 +180,15 @@ impl TsAudioTap {
         Some(demuxer)
     }
 
-    fn survey(&self, demuxer: &gst::Element, source: Source) -> LookAhead {
+    fn discover(&self, demuxer: &gst::Element, upstream: Upstream) -> LookAhead {
         let number = demuxer.property::<i32>("program-number").try_into().ok();
         lock(&self.state).rewriter.wanted = number;
-        LookAhead::Start(Box::new(Survey::new(source, number, lock(&self.settings).suitable)))
+        LookAhead::Start(Box::new(Discovery::new(upstream, number, lock(&self.settings).suitable)))
     }
 
     /// Without a demuxer there is nothing to choose for, and no clock to mend.
-    fn start(&self, demuxer: Option<&gst::Element>, source: Source) {
-        let look_ahead = demuxer.map(|demuxer| self.survey(demuxer, source));
+    fn start(&self, demuxer: Option<&gst::Element>, upstream: Upstream) {
+        let look_ahead = demuxer.map(|demuxer| self.discover(demuxer, upstream));
         let mut state = lock(&self.state);
         state.look_ahead = look_ahead;
         state.started = true;

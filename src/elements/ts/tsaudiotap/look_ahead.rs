@@ -4,28 +4,28 @@ use std::collections::BTreeMap;
 
 use super::audio_pid::AudioPid;
 use super::clock::{Leap, Verdict};
+use super::discovery::{Discovery, MAX_PACKETS};
 use super::packets::Replacement;
-use super::rewriter::{Role, stamp_of};
-use super::survey::{MAX_PACKETS, Survey};
+use super::rewriter::{PidKind, stamp_of};
 use crate::syntax::ts::{PACKET_LEN, PacketStream, Pid};
 
 #[derive(Debug)]
 pub enum LookAhead {
-    Start(Box<Survey>),
+    Start(Box<Discovery>),
     Leap(Box<PastLeap>),
 }
 
 impl LookAhead {
     pub fn push(&mut self, chunk: &[u8]) {
         match self {
-            Self::Start(survey) => survey.push(chunk),
+            Self::Start(discovery) => discovery.push(chunk),
             Self::Leap(past) => past.push(chunk),
         }
     }
 
     pub fn is_done(&self) -> bool {
         match self {
-            Self::Start(survey) => survey.is_done(),
+            Self::Start(discovery) => discovery.is_done(),
             Self::Leap(past) => past.is_done(),
         }
     }
@@ -36,15 +36,15 @@ impl LookAhead {
 pub struct PastLeap {
     leap: Leap,
     packets: PacketStream,
-    roles: Vec<Role>,
+    kinds: Vec<PidKind>,
     audio: BTreeMap<Pid, AudioPid>,
     count: u64,
     bytes: u64,
 }
 
 impl PastLeap {
-    pub fn new(leap: Leap, packets: PacketStream, roles: Vec<Role>, audio: BTreeMap<Pid, AudioPid>) -> Self {
-        Self { leap, packets, roles, audio, count: 0, bytes: 0 }
+    pub fn new(leap: Leap, packets: PacketStream, kinds: Vec<PidKind>, audio: BTreeMap<Pid, AudioPid>) -> Self {
+        Self { leap, packets, kinds, audio, count: 0, bytes: 0 }
     }
 
     fn push(&mut self, chunk: &[u8]) {
@@ -55,7 +55,7 @@ impl PastLeap {
             if self.count > MAX_PACKETS || packet.errored() || self.leap.is_done() {
                 return;
             }
-            if let Some((stamp, _)) = stamp_of(packet, self.roles[pid.index()], self.audio.get(&pid)) {
+            if let Some((stamp, _)) = stamp_of(packet, self.kinds[pid.index()], self.audio.get(&pid)) {
                 self.leap.push(stamp);
             }
             if let Some(audio) = self.audio.get_mut(&pid) {

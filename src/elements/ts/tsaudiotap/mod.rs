@@ -4,6 +4,7 @@
 mod audio_pid;
 mod carriage;
 mod clock;
+mod discovery;
 mod explain;
 mod imp;
 mod look_ahead;
@@ -13,7 +14,6 @@ mod pads;
 mod pes_packet;
 mod relabel;
 mod rewriter;
-mod survey;
 
 use std::sync::LazyLock;
 

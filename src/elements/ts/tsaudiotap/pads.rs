@@ -8,8 +8,8 @@ use gst::prelude::*;
 
 use super::CAT;
 use super::audio_pid::AudioPid;
+use super::discovery::Opening;
 use super::rewriter::Rewriter;
-use super::survey::Opening;
 use crate::meta::events::heartbeat;
 use crate::meta::signalling::Signalling;
 use crate::support::plumbing::DemuxPad;
@@ -146,9 +146,9 @@ impl AudioPads {
         let this = &mut self.pads[index];
         let first = !std::mem::replace(&mut this.has_data, true);
         let audio = rewriter.audio.get_mut(&this.stream.pid).filter(|_| first);
-        if let Some(orphan) = audio.map(AudioPid::take_orphan).filter(|orphan| !orphan.is_empty()) {
-            gst::debug!(CAT, obj = pad, "{} bytes that the change of PMT cut off go first", orphan.len());
-            extras.push(Extra::Buffer(pad.clone(), gst::Buffer::from_mut_slice(orphan)));
+        if let Some(remainder) = audio.map(AudioPid::take_remainder).filter(|remainder| !remainder.is_empty()) {
+            gst::debug!(CAT, obj = pad, "{} bytes that the change of PMT cut off go first", remainder.len());
+            extras.push(Extra::Buffer(pad.clone(), gst::Buffer::from_mut_slice(remainder)));
             buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT);
         }
         if let Some(time) = buffer.pts() {

@@ -6,10 +6,10 @@ use super::CAT;
 use super::audio_pid::{AudioPid, is_scrambled};
 use super::carriage::Carriage;
 use super::clock::{Clock, Leap, Stamp};
+use super::discovery::Opening;
 use super::look_ahead::PastLeap;
 use super::packets::{self, Bytes, Replacement};
 use super::relabel::Relabel;
-use super::survey::Opening;
 use crate::syntax::pes::Timestamps;
 use crate::syntax::psi::{Pmt, PmtStream};
 use crate::syntax::tables::Tables;
@@ -24,7 +24,7 @@ const SCRAMBLED_PACKETS: usize = 3;
 
 /// What the packets of a PID are to the tap.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum PidKind {
     None,
     Table,
     Audio,
@@ -103,15 +103,15 @@ pub struct Rewriter {
     since_jump: usize,
     damaged_sections: u64,
     /// By PID. Nearly all packets are video, and cost only this look-up and two flags.
-    roles: Vec<Role>,
+    kinds: Vec<PidKind>,
 }
 
 /// The timestamps of an audio or video PES packet that starts in `packet`.
-pub fn stamp_of(packet: Packet, role: Role, audio: Option<&AudioPid>) -> Option<(Stamp, Timestamps)> {
-    let (stamps, audio) = match (role, audio) {
+pub fn stamp_of(packet: Packet, kind: PidKind, audio: Option<&AudioPid>) -> Option<(Stamp, Timestamps)> {
+    let (stamps, audio) = match (kind, audio) {
         _ if !packet.starts_unit() || is_scrambled(packet) => return None,
-        (Role::Audio, Some(audio)) => audio.timestamps(packet).map(|(stamps, elapsed)| (stamps, Some(elapsed)))?,
-        (Role::Other, _) => (Timestamps::read(packet.payload()).filter(|stamps| stamps.is_video())?, None),
+        (PidKind::Audio, Some(audio)) => audio.timestamps(packet).map(|(stamps, elapsed)| (stamps, Some(elapsed)))?,
+        (PidKind::Other, _) => (Timestamps::read(packet.payload()).filter(|stamps| stamps.is_video())?, None),
         _ => return None,
     };
     Some((Stamp { pid: packet.pid(), raw: stamps.decoding_time(), audio }, stamps))
@@ -135,7 +135,7 @@ impl Rewriter {
             packetizer: Packetizer::default(),
             since_jump: 0,
             damaged_sections: 0,
-            roles: vec![Role::None; Pid::COUNT],
+            kinds: vec![PidKind::None; Pid::COUNT],
         };
         rewriter.follow_tables();
         rewriter
@@ -177,8 +177,8 @@ impl Rewriter {
         let earliest_stop = DEMUXER_LOCK.saturating_sub(self.since_jump);
         let mut leap = None;
         pass.used = packetizer.scan(data, |at, packet| {
-            let role = self.roles[packet.pid().index()];
-            let plain = role == Role::None || role == Role::Other && !packet.starts_unit();
+            let kind = self.kinds[packet.pid().index()];
+            let plain = kind == PidKind::None || kind == PidKind::Other && !packet.starts_unit();
             if plain && packet.pcr().is_none() && self.preamble.is_empty() || packet.errored() {
                 return true;
             }
@@ -189,7 +189,7 @@ impl Rewriter {
             pass.used = at;
             packetizer.back_up();
             let packets = packetizer.clone().into();
-            pass.look_ahead = Some(PastLeap::new(*leap, packets, self.roles.clone(), self.audio.clone()));
+            pass.look_ahead = Some(PastLeap::new(*leap, packets, self.kinds.clone(), self.audio.clone()));
         }
         pass.stride = packetizer.stride().unwrap_or(PACKET_LEN);
         self.since_jump = self.since_jump.saturating_add(pass.used);
@@ -206,8 +206,8 @@ impl Rewriter {
         if !self.preamble.is_empty() && (self.clock.is_in_charge() || self.tables.pat.values().any(|&it| it == pid)) {
             self.put_preamble(&mut out, pass);
         }
-        let role = self.roles[pid.index()];
-        let stamp = stamp_of(packet, role, self.audio.get(&pid));
+        let kind = self.kinds[pid.index()];
+        let stamp = stamp_of(packet, kind, self.audio.get(&pid));
         if let Some(leap) = stamp.filter(|_| out.before.is_empty()).and_then(|(stamp, _)| self.clock.leap(stamp)) {
             gst::debug!(CAT, "PID {pid}: the timestamp at byte {offset} leaps; looking ahead");
             return Err(Box::new(leap));
@@ -220,7 +220,7 @@ impl Rewriter {
             if ticks != 0 {
                 stamps.write_shifted(out.payload(), ticks);
             }
-        } else if role == Role::Other
+        } else if kind == PidKind::Other
             && packet.starts_unit()
             && !packet.scrambled()
             && self.clock.shift() != 0
@@ -228,10 +228,10 @@ impl Rewriter {
         {
             stamps.write_shifted(out.payload(), self.clock.shift());
         }
-        match role {
-            Role::Table => self.read_table(&mut out, pass),
-            Role::Audio => self.read_audio(packet, &mut out, pass),
-            Role::Other | Role::None => {}
+        match kind {
+            PidKind::Table => self.read_table(&mut out, pass),
+            PidKind::Audio => self.read_audio(packet, &mut out, pass),
+            PidKind::Other | PidKind::None => {}
         }
         if !out.before.is_empty() || out.packet != *packet.0 {
             pass.added += out.before.len();
@@ -291,7 +291,7 @@ impl Rewriter {
                 self.tables.pmts.values().filter(|pmt| self.tables.pat.get(&pmt.program_number) == Some(&pid));
             for stream in on_this_pid.flat_map(|pmt| &pmt.streams) {
                 if let Some(audio) = self.audio.get_mut(&stream.pid) {
-                    audio.keep_orphan();
+                    audio.keep_remainder();
                 }
             }
         }
@@ -348,22 +348,22 @@ impl Rewriter {
             self.clock.set_pcr_pid(pmt.pcr_pid);
         }
         let followed: Vec<_> = self.pmt.as_ref().map_or_else(|| pmts.values().collect(), |pmt| vec![pmt]);
-        let mut roles = vec![Role::None; Pid::COUNT];
+        let mut kinds = vec![PidKind::None; Pid::COUNT];
         for pid in self.tables.pids() {
-            roles[pid.index()] = Role::Table;
+            kinds[pid.index()] = PidKind::Table;
         }
         let mut codings = BTreeMap::new();
         for (pmt, stream) in followed.iter().flat_map(|&pmt| pmt.streams.iter().map(move |stream| (pmt, stream))) {
-            let role = &mut roles[stream.pid.index()];
-            if *role == Role::None {
+            let kind = &mut kinds[stream.pid.index()];
+            if *kind == PidKind::None {
                 let carriage = self.carriage(pmt, stream);
-                *role = if carriage.is_some() { Role::Audio } else { Role::Other };
+                *kind = if carriage.is_some() { PidKind::Audio } else { PidKind::Other };
                 codings.extend(carriage.map(|carriage| (stream.pid, carriage.coding)));
             }
         }
-        let unchanged = |pid: Pid| roles[pid.index()] == self.roles[pid.index()];
+        let unchanged = |pid: Pid| kinds[pid.index()] == self.kinds[pid.index()];
         self.clock.retain(unchanged, |pid| self.audio.get(&pid).map(AudioPid::elapsed));
-        self.roles = roles;
+        self.kinds = kinds;
         self.audio.retain(|pid, _| codings.contains_key(pid));
         for (pid, coding) in codings {
             self.audio.entry(pid).or_insert_with(|| AudioPid::new(pid, coding)).set_coding(coding);

@@ -7,9 +7,9 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::{CAT, TsAudioTap};
+use crate::elements::ts::tsaudiotap::discovery::{Opening, Tail, Upstream};
 use crate::elements::ts::tsaudiotap::look_ahead::LookAhead;
 use crate::elements::ts::tsaudiotap::packets;
-use crate::elements::ts::tsaudiotap::survey::{Opening, Source, Tail};
 use crate::support::plumbing::lock;
 use crate::syntax::ts::{PACKET_LEN, Packetizer};
 
@@ -108,10 +108,10 @@ impl TsAudioTap {
 
     /// Looks at both ends of the file.
     fn open(&self, demuxer: Option<&gst::Element>) -> Result<(), gst::FlowError> {
-        let Some(mut look_ahead) = demuxer.map(|demuxer| self.survey(demuxer, Source::File)) else { return Ok(()) };
+        let Some(mut look_ahead) = demuxer.map(|demuxer| self.discover(demuxer, Upstream::File)) else { return Ok(()) };
         self.feed(&mut look_ahead, 0)?;
-        let LookAhead::Start(survey) = look_ahead else { return Ok(()) };
-        let mut opening = survey.finish();
+        let LookAhead::Start(discovery) = look_ahead else { return Ok(()) };
+        let mut opening = discovery.finish();
         let size = self.sink.peer_query_duration::<gst::format::Bytes>().map_or(0, |size| *size);
         let mut end = None;
         if let (Some(origin), Some(pmt)) = (&mut opening.origin, &opening.pmt) {

@@ -6,8 +6,8 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::{CAT, State, TsAudioTap};
+use crate::elements::ts::tsaudiotap::discovery::Upstream;
 use crate::elements::ts::tsaudiotap::look_ahead::LookAhead;
-use crate::elements::ts::tsaudiotap::survey::Source;
 use crate::support::plumbing::lock;
 
 /// Ends a look-ahead that is fed a few bytes at a time.
@@ -36,8 +36,8 @@ impl TsAudioTap {
     pub(super) fn chain(&self, buffer: gst::Buffer) -> Flow {
         let demuxer = self.attach();
         if !lock(&self.state).started {
-            let source = self.source(&buffer);
-            self.start(demuxer.as_ref(), source);
+            let upstream = self.upstream(&buffer);
+            self.start(demuxer.as_ref(), upstream);
         }
         let mut state = lock(&self.state);
         if std::mem::take(&mut state.queue.flushed) && buffer.offset() != gst::ffi::GST_BUFFER_OFFSET_NONE {
@@ -51,17 +51,17 @@ impl TsAudioTap {
         self.hand_on(|state| state.queue.buffers.len() > MAX_QUEUED)
     }
 
-    fn source(&self, first: &gst::Buffer) -> Source {
+    fn upstream(&self, first: &gst::Buffer) -> Upstream {
         if lock(&self.state).queue.timed {
             if first.dts_or_pts().is_some() {
-                return Source::Live;
+                return Upstream::Live;
             }
             // In a TIME segment tsdemux gives no timestamps unless its input has some.
             gst::debug!(CAT, imp = self, "the input has no arrival times, and is taken as bytes");
             self.src.push_event(gst::event::Segment::new(&gst::FormattedSegment::<gst::format::Bytes>::new()));
         }
         let size = self.sink.peer_query_duration::<gst::format::Bytes>();
-        if size.is_some_and(|size| *size > 0) { Source::File } else { Source::Pipe }
+        if size.is_some_and(|size| *size > 0) { Upstream::File } else { Upstream::Pipe }
     }
 
     /// Hands on all that is queued, without waiting for a look-ahead to get more.

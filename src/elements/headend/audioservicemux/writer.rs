@@ -2,22 +2,22 @@
 
 use super::CAT;
 use super::dolby::DolbyWriter;
-use super::lanes::{SLOT, Share, Slot, VIDEO_LEAD, clock_time};
 use super::media::Media;
 use super::pad::MissingControl;
+use super::queues::{SLOT, Share, Slot, VIDEO_LEAD, clock_time};
 use super::settings::Settings;
 use super::warnings::Warnings;
 use crate::meta::{AsControl, FadeByte, PanByte};
 use crate::service::Codec;
-use crate::service::authoring::{self, Plan, Signalled, Source};
+use crate::service::authoring::{self, InputStream, Plan, Signalled};
 use crate::syntax::multiplex::{Multiplexer, Pes};
 use crate::syntax::psi::PmtStream;
 use crate::syntax::ts::{PACKET_LEN, Pid};
 
-pub struct Output {
+pub struct SlotWriter {
     settings: Settings,
     multiplexer: Multiplexer,
-    sources: (Vec<Source>, bool),
+    sources: (Vec<InputStream>, bool),
     plan: Plan,
     /// The end of the last slot.
     clock: Option<i64>,
@@ -27,7 +27,7 @@ pub struct Output {
     warnings: Warnings,
 }
 
-impl Output {
+impl SlotWriter {
     pub fn new(settings: Settings) -> Self {
         Self {
             settings,
@@ -120,7 +120,7 @@ impl Output {
                 complete = false;
             } else if let Media::Audio(audio) = facts.media {
                 let has_control = facts.has_control;
-                sources.push(Source { pid, audio, asked, tagged, descriptors, has_control, substream });
+                sources.push(InputStream { pid, audio, asked, tagged, descriptors, has_control, substream });
             }
         }
         let sources = (sources, complete);

@@ -30,8 +30,9 @@ const MAX_PROGRAMMES: usize = 256;
 /// Room for a stream that has yet to be seen to start before the others.
 const HEAD_ROOM: i64 = SECOND / 2;
 
+/// What the stream comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Source {
+pub enum Upstream {
     /// It has arrival times.
     Live,
     /// Bytes with no known end, which may well come in real time.
@@ -39,7 +40,7 @@ pub enum Source {
     File,
 }
 
-impl Source {
+impl Upstream {
     /// How long to look for a programme that suits, from the first PMT.
     fn search_limit(self) -> i64 {
         if self == Self::File { 5 * SECOND } else { 2 * SECOND }
@@ -60,7 +61,7 @@ pub enum Suitable {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Role {
+enum Kind {
     /// `stated` says that the PMT leaves no doubt that it is a narration.
     Audio {
         coding: Coding,
@@ -76,7 +77,7 @@ struct Candidate {
     pmt: Pmt,
     pmt_pid: Pid,
     pat: Vec<u8>,
-    streams: Vec<(Pid, Role)>,
+    streams: Vec<(Pid, Kind)>,
 }
 
 impl Candidate {
@@ -84,19 +85,19 @@ impl Candidate {
         let services = transport::services(pmt, &BTreeMap::new());
         let streams = pmt.streams.iter().filter_map(|stream| {
             let stated = services.iter().filter(|it| it.carrier.pid() == Some(stream.pid)).all(|it| it.receiver_mix);
-            let role = match Carriage::signalled(pmt, stream) {
-                Some(Carriage { coding, .. }) => Role::Audio { coding, stated: stated && coding == Coding::Framed },
-                None if Carriage::is_unnamed(stream) => Role::Unnamed,
-                None if carriage::is_video(stream) => Role::Video,
+            let kind = match Carriage::signalled(pmt, stream) {
+                Some(Carriage { coding, .. }) => Kind::Audio { coding, stated: stated && coding == Coding::Framed },
+                None if Carriage::is_unnamed(stream) => Kind::Unnamed,
+                None if carriage::is_video(stream) => Kind::Video,
                 None => return None,
             };
-            Some((stream.pid, role))
+            Some((stream.pid, kind))
         });
         Self { pmt: pmt.clone(), pmt_pid, pat: pat.to_vec(), streams: streams.collect() }
     }
 
     fn lists_audio(&self) -> bool {
-        self.streams.iter().any(|(_, role)| matches!(role, Role::Audio { .. }))
+        self.streams.iter().any(|(_, kind)| matches!(kind, Kind::Audio { .. }))
     }
 }
 
@@ -128,8 +129,8 @@ pub struct Opening {
 }
 
 #[derive(Debug)]
-pub struct Survey {
-    source: Source,
+pub struct Discovery {
+    upstream: Upstream,
     number: Option<u16>,
     suitable: Suitable,
     packets: PacketStream,
@@ -145,11 +146,11 @@ pub struct Survey {
     done: bool,
 }
 
-impl Survey {
+impl Discovery {
     /// `number` is the programme that is asked for, if any.
-    pub fn new(source: Source, number: Option<u16>, suitable: Suitable) -> Self {
+    pub fn new(upstream: Upstream, number: Option<u16>, suitable: Suitable) -> Self {
         Self {
-            source,
+            upstream,
             number,
             suitable,
             packets: PacketStream::default(),
@@ -192,12 +193,12 @@ impl Survey {
             return;
         }
         let now = self.census.span;
-        let alone = self.source == Source::Live && self.tables.pat.len() == 1;
+        let alone = self.upstream == Upstream::Live && self.tables.pat.len() == 1;
         if !self.holding && (alone || self.considered().any(|it| self.suits(it))) {
             self.holding = true;
-            self.deadline = Some(now + self.source.hold_limit());
+            self.deadline = Some(now + self.upstream.hold_limit());
         }
-        let deadline = *self.deadline.get_or_insert(now + self.source.search_limit());
+        let deadline = *self.deadline.get_or_insert(now + self.upstream.search_limit());
         self.done = now >= deadline || self.is_decided();
     }
 
@@ -211,7 +212,7 @@ impl Survey {
                 None if room => self.candidates.push(candidate()),
                 // Some segmenters send a PMT without the audio just before the real one.
                 Some(known) if known.pmt != *pmt && !known.lists_audio() => {
-                    let started = |(pid, _): &(Pid, Role)| self.census.pids.get(pid).is_some_and(|it| it.clear);
+                    let started = |(pid, _): &(Pid, Kind)| self.census.pids.get(pid).is_some_and(|it| it.clear);
                     if !known.streams.iter().any(started) {
                         *known = candidate();
                     }
@@ -229,23 +230,23 @@ impl Survey {
         self.census.pids.get(&pid)
     }
 
-    /// Whether a stream in this role would make its programme suit.
-    fn counts(&self, role: Role) -> bool {
-        role != Role::Video || self.suitable == Suitable::HasAudioOrVideo
+    /// Whether a stream of this kind would make its programme suit.
+    fn counts(&self, kind: Kind) -> bool {
+        kind != Kind::Video || self.suitable == Suitable::HasAudioOrVideo
     }
 
-    fn is_sent(&self, pid: Pid, role: Role) -> bool {
-        let sent = |it: &Carried| if role == Role::Unnamed { it.carriage().is_some() } else { it.stream_id.is_some() };
+    fn is_sent(&self, pid: Pid, kind: Kind) -> bool {
+        let sent = |it: &Carried| if kind == Kind::Unnamed { it.carriage().is_some() } else { it.stream_id.is_some() };
         self.carried(pid).is_some_and(sent)
     }
 
     fn suits(&self, candidate: &Candidate) -> bool {
-        candidate.streams.iter().any(|&(pid, role)| self.counts(role) && self.is_sent(pid, role))
+        candidate.streams.iter().any(|&(pid, kind)| self.counts(kind) && self.is_sent(pid, kind))
     }
 
     fn may_suit(&self, candidate: &Candidate) -> bool {
         let scrambled = |pid| self.carried(pid).is_some_and(|it| it.scrambled);
-        self.suits(candidate) || candidate.streams.iter().any(|&(pid, role)| self.counts(role) && !scrambled(pid))
+        self.suits(candidate) || candidate.streams.iter().any(|&(pid, kind)| self.counts(kind) && !scrambled(pid))
     }
 
     fn is_decided(&self) -> bool {
@@ -253,27 +254,27 @@ impl Survey {
         match self.considered().find(|it| self.may_suit(it)) {
             Some(first) => self.suits(first) && self.is_settled(first),
             // Nothing waits to be played, and what else the file holds goes into the error.
-            None if self.source == Source::File && self.suitable == Suitable::HasAudio => false,
+            None if self.upstream == Upstream::File && self.suitable == Suitable::HasAudio => false,
             None => all_known && self.considered().next().is_some_and(|first| self.is_settled(first)),
         }
     }
 
     /// Whether waiting longer would tell nothing of use about the programme.
     fn is_settled(&self, candidate: &Candidate) -> bool {
-        let live = self.source == Source::Live;
-        let known = |&(pid, role): &(Pid, Role)| match (role, self.carried(pid)) {
+        let live = self.upstream == Upstream::Live;
+        let known = |&(pid, kind): &(Pid, Kind)| match (kind, self.carried(pid)) {
             (_, Some(carried)) if carried.scrambled => true,
-            (Role::Audio { stated: true, .. }, _) if self.source != Source::File => true,
-            (Role::Audio { coding, .. }, Some(carried)) => {
+            (Kind::Audio { stated: true, .. }, _) if self.upstream != Upstream::File => true,
+            (Kind::Audio { coding, .. }, Some(carried)) => {
                 // The substreams of E-AC-3 may come in PES packets of their own.
                 let needed = if carried.observer.observed.codec == Some(Codec::Eac3) { 3 } else { 1 };
                 carried.pes_packets >= needed && !(coding == Coding::Framed && carried.observer.needs_more())
             }
-            (Role::Audio { .. }, None) => false,
-            (Role::Unnamed, carried) => {
+            (Kind::Audio { .. }, None) => false,
+            (Kind::Unnamed, carried) => {
                 candidate.lists_audio() || carried.is_some_and(|it| it.pes_packets > 0 && !it.observer.needs_more())
             }
-            (Role::Video, carried) => {
+            (Kind::Video, carried) => {
                 live && candidate.lists_audio() || carried.is_some_and(|it| it.stream_id.is_some())
             }
         };
@@ -289,18 +290,18 @@ impl Survey {
         let lists_audio = || self.considered().find(|it| self.suitable == Suitable::HasAudio && it.lists_audio());
         let chosen = self.considered().find(|it| self.suits(it)).or_else(lists_audio).or(self.considered().next());
         let (packets, seconds) = (self.census.packets, self.census.span as f64 / SECOND as f64);
-        gst::debug!(CAT, "looked ahead by {packets} packets and {seconds:.3} s of a {:?} source", self.source);
+        gst::debug!(CAT, "looked ahead by {packets} packets and {seconds:.3} s of a {:?} source", self.upstream);
         let Some(chosen) = chosen else { return opening };
         for passed in self.considered().take_while(|it| !std::ptr::eq(*it, chosen)) {
             gst::info!(CAT, "programme {} is passed over: it is not {:?}", passed.pmt.program_number, self.suitable);
         }
         gst::info!(CAT, "programme {} is taken", chosen.pmt.program_number);
 
-        for &(pid, role) in chosen.streams.iter().filter(|(_, role)| *role != Role::Video) {
+        for &(pid, kind) in chosen.streams.iter().filter(|(_, kind)| *kind != Kind::Video) {
             let carried = self.carried(pid);
             let mut observed = carried.map(|it| it.observer.observed.clone()).unwrap_or_default();
             observed.stopped = !observed.heard && !carried.is_some_and(|it| it.clear);
-            if !matches!(role, Role::Unnamed | Role::Audio { coding: Coding::Framed, .. }) {
+            if !matches!(kind, Kind::Unnamed | Kind::Audio { coding: Coding::Framed, .. }) {
                 observed.codec = None;
                 observed.substreams.clear();
             }
@@ -308,22 +309,22 @@ impl Survey {
             opening.observed.insert(pid, observed);
             opening.lateness.insert(pid, carried.map_or(0, |it| it.lateness));
         }
-        if self.source != Source::Live || self.first_pmt.as_ref() != Some(&chosen.pmt) {
+        if self.upstream != Upstream::Live || self.first_pmt.as_ref() != Some(&chosen.pmt) {
             let counter = |pid| self.carried(pid).map_or(0, |it| it.first_counter);
             opening.tables = packets::section(Pid::PAT, counter(Pid::PAT), &chosen.pat);
             opening.tables.extend(packets::section(chosen.pmt_pid, counter(chosen.pmt_pid), &chosen.pmt.write()));
         }
-        opening.origin = self.origin(chosen).filter(|_| self.source != Source::Live);
+        opening.origin = self.origin(chosen).filter(|_| self.upstream != Upstream::Live);
         opening.pmt = Some(chosen.pmt.clone());
         opening
     }
 
     /// The first PCR, unless a stream starts before it or long after it.
     fn origin(&self, chosen: &Candidate) -> Option<Origin> {
-        let timed = chosen.streams.iter().filter(|&&(pid, role)| role != Role::Unnamed || self.is_sent(pid, role));
+        let timed = chosen.streams.iter().filter(|&&(pid, kind)| kind != Kind::Unnamed || self.is_sent(pid, kind));
         let mut firsts: Vec<_> =
-            timed.map(|&(pid, role)| (role, self.carried(pid).and_then(|it| it.timestamps))).collect();
-        firsts.sort_by_key(|(role, _)| *role == Role::Video);
+            timed.map(|&(pid, kind)| (kind, self.carried(pid).and_then(|it| it.timestamps))).collect();
+        firsts.sort_by_key(|(kind, _)| *kind == Kind::Video);
         let unseen = firsts.iter().any(|(_, times)| times.is_none());
         let firsts: Vec<_> = firsts.iter().filter_map(|(_, times)| Some(times.as_ref()?.first)).collect();
         let clock = self.carried(chosen.pmt.pcr_pid);

@@ -32,8 +32,8 @@ const MAX_BYTES: usize = 128 << 20;
 const MAX_UNITS: usize = 1 << 15;
 /// How long a stream that sends nothing, not even a GAP, may hold up a full queue: one that is
 /// expected to pause, and any other, which may be behind a slow encoder.
-const SHORT_PATIENCE: Duration = Duration::from_secs(3);
-const LONG_PATIENCE: Duration = Duration::from_secs(30);
+const SHORT_TIMEOUT: Duration = Duration::from_secs(3);
+const LONG_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub fn ticks(time: gst::ClockTime) -> i64 {
     time.nseconds().mul_div_round(TICKS_PER_SECOND, *gst::ClockTime::SECOND).unwrap_or_default() as i64
@@ -52,7 +52,7 @@ pub struct Unit {
     pub facts: Arc<Facts>,
 }
 
-pub struct Lane {
+pub struct Queue {
     pad: MuxPad,
     units: VecDeque<Unit>,
     bytes: usize,
@@ -70,7 +70,7 @@ pub struct Lane {
     pub released: bool,
 }
 
-impl Lane {
+impl Queue {
     pub fn new(pad: MuxPad) -> Self {
         Self {
             pad,
@@ -111,7 +111,7 @@ impl Lane {
             || !self.pad.is_linked()
     }
 
-    fn patience(&self) -> Duration {
+    fn timeout(&self) -> Duration {
         let asked = self.pad.settings().labels.kind;
         let pauses = self.facts.as_ref().is_some_and(|facts| match facts.media {
             Media::Audio(_) => facts.has_control || facts.tagged.kind.is_some_and(|kind| !kind.is_main()),
@@ -119,8 +119,8 @@ impl Lane {
         });
         match self.passed_over {
             true => Duration::ZERO,
-            false if pauses || self.pad.substream() > 0 || asked.is_some_and(|kind| !kind.is_main()) => SHORT_PATIENCE,
-            false => LONG_PATIENCE,
+            false if pauses || self.pad.substream() > 0 || asked.is_some_and(|kind| !kind.is_main()) => SHORT_TIMEOUT,
+            false => LONG_TIMEOUT,
         }
     }
 
@@ -156,8 +156,8 @@ pub enum Next {
     End,
 }
 
-pub struct Lanes {
-    pub by_pid: BTreeMap<Pid, Lane>,
+pub struct Queues {
+    pub by_pid: BTreeMap<Pid, Queue>,
     /// What the output last said, for the sink pads to pass on.
     pub flow: Result<(), gst::FlowError>,
     /// The start of the next slot.
@@ -165,31 +165,31 @@ pub struct Lanes {
     stalled_since: Option<Instant>,
 }
 
-impl Default for Lanes {
+impl Default for Queues {
     fn default() -> Self {
         Self { by_pid: BTreeMap::new(), flow: Err(gst::FlowError::Flushing), clock: None, stalled_since: None }
     }
 }
 
-impl Lanes {
+impl Queues {
     pub fn start(&mut self) {
-        self.by_pid.retain(|_, lane| !lane.released);
-        for lane in self.by_pid.values_mut() {
-            *lane = Lane::new(lane.pad.clone());
+        self.by_pid.retain(|_, queue| !queue.released);
+        for queue in self.by_pid.values_mut() {
+            *queue = Queue::new(queue.pad.clone());
         }
         self.flow = Ok(());
         self.clock = None;
         self.stalled_since = None;
     }
 
-    pub fn of(&mut self, pad: &MuxPad) -> Option<&mut Lane> {
-        self.by_pid.values_mut().find(|lane| lane.pad == *pad && !lane.released)
+    pub fn of(&mut self, pad: &MuxPad) -> Option<&mut Queue> {
+        self.by_pid.values_mut().find(|queue| queue.pad == *pad && !queue.released)
     }
 
-    /// Empties a lane after a flush, which sets the running time back.
+    /// Empties a queue after a flush, which sets the running time back.
     pub fn flush(&mut self, pad: &MuxPad) {
-        if let Some(lane) = self.of(pad) {
-            lane.clear();
+        if let Some(queue) = self.of(pad) {
+            queue.clear();
         }
         self.clock = self.clock.map(|_| i64::MIN / 2);
     }
@@ -199,63 +199,63 @@ impl Lanes {
         let clock = self.clock;
         let mut units = batch.units;
         if batch.untimed {
-            let now = self.by_pid.values().filter(|lane| !lane.untimed).filter_map(|lane| lane.reached).max();
+            let now = self.by_pid.values().filter(|queue| !queue.untimed).filter_map(|queue| queue.reached).max();
             for unit in &mut units {
                 unit.due = now.unwrap_or(unit.due);
             }
         }
-        let Some(lane) = self.of(pad) else { return false };
+        let Some(queue) = self.of(pad) else { return false };
         let count = units.len();
-        if lane.passed_over {
+        if queue.passed_over {
             units.retain(|unit| clock.is_none_or(|clock| unit.due >= clock - SECOND));
         }
         let dropped = units.len() < count;
         if let (Some(first), Some(last)) = (units.first(), units.last()) {
             // A damaged timestamp must not hold back what follows it.
-            let doubtful = lane.units.iter_mut().rev().take(lane.newest);
+            let doubtful = queue.units.iter_mut().rev().take(queue.newest);
             for unit in doubtful.filter(|unit| unit.due > first.due + SECOND) {
                 unit.due = first.due;
             }
-            lane.reached = Some(last.due);
-            lane.newest = units.len();
-            lane.passed_over = false;
-            lane.untimed = batch.untimed;
+            queue.reached = Some(last.due);
+            queue.newest = units.len();
+            queue.passed_over = false;
+            queue.untimed = batch.untimed;
         }
-        lane.reached = lane.reached.max(batch.idle_until);
-        lane.bytes += units.iter().map(|unit| unit.pes.payload.len()).sum::<usize>();
-        lane.units.extend(units);
-        lane.facts = batch.facts;
+        queue.reached = queue.reached.max(batch.idle_until);
+        queue.bytes += units.iter().map(|unit| unit.pes.payload.len()).sum::<usize>();
+        queue.units.extend(units);
+        queue.facts = batch.facts;
         dropped
     }
 
     /// In a live pipeline, all that is due before `overdue` has had its time to arrive.
     pub fn next(&mut self, overdue: Option<i64>) -> Next {
-        self.by_pid.retain(|_, lane| !(lane.released && lane.units.is_empty()));
-        let heads = || self.by_pid.values().filter_map(|lane| Some(lane.units.front()?.due));
+        self.by_pid.retain(|_, queue| !(queue.released && queue.units.is_empty()));
+        let heads = || self.by_pid.values().filter_map(|queue| Some(queue.units.front()?.due));
         let Some((earliest, latest)) = heads().min().zip(heads().max()) else {
-            let linked = || self.by_pid.values().filter(|lane| lane.ended || lane.pad.is_linked());
-            let ended = linked().next().is_some() && linked().all(|lane| lane.ended);
+            let linked = || self.by_pid.values().filter(|queue| queue.ended || queue.pad.is_linked());
+            let ended = linked().next().is_some() && linked().all(|queue| queue.ended);
             return if ended { Next::End } else { Next::Wait(None) };
         };
         let followed = self.clock.filter(|clock| earliest <= clock + WINDOW && latest >= clock - WINDOW);
         let start = followed.unwrap_or(earliest);
         let end = start + SLOT;
 
-        let missing = || self.by_pid.values().filter(|lane| !lane.has_reached(end));
+        let missing = || self.by_pid.values().filter(|queue| !queue.has_reached(end));
         if missing().next().is_some() && overdue < Some(end) {
-            let blocking = self.by_pid.values().any(Lane::is_full);
+            let blocking = self.by_pid.values().any(Queue::is_full);
             let since = blocking.then(|| self.stalled_since.unwrap_or_else(Instant::now));
-            if since.is_none_or(|since| missing().any(|lane| since.elapsed() < lane.patience())) {
+            if since.is_none_or(|since| missing().any(|queue| since.elapsed() < queue.timeout())) {
                 self.stalled_since = since;
                 return Next::Wait(Some(end));
             }
         }
-        let shares = self.by_pid.iter_mut().map(|(&pid, lane)| {
-            lane.passed_over = !lane.has_reached(end);
-            let next_pts = lane.units.front().and_then(|unit| unit.pes.pts);
-            let units = lane.take_before(lane.share_end(end));
-            let facts = units.last().or(lane.units.front()).map(|unit| &unit.facts).or(lane.facts.as_ref()).cloned();
-            Share { pid, pad: lane.pad.clone(), facts, next_pts, units }
+        let shares = self.by_pid.iter_mut().map(|(&pid, queue)| {
+            queue.passed_over = !queue.has_reached(end);
+            let next_pts = queue.units.front().and_then(|unit| unit.pes.pts);
+            let units = queue.take_before(queue.share_end(end));
+            let facts = units.last().or(queue.units.front()).map(|unit| &unit.facts).or(queue.facts.as_ref()).cloned();
+            Share { pid, pad: queue.pad.clone(), facts, next_pts, units }
         });
         let slot = Slot { start, discontinuity: self.clock.is_some() && followed.is_none(), shares: shares.collect() };
         self.clock = Some(end);
