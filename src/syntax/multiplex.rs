@@ -20,6 +20,7 @@ const FIRST_PTS: i64 = 900_000;
 const MAX_SECTION_LEN: usize = 1024;
 const DISCONTINUITY_INDICATOR: u8 = 0x80;
 const RANDOM_ACCESS_INDICATOR: u8 = 0x40;
+const PAYLOAD_UNIT_START_INDICATOR: u8 = 0x40;
 const PCR_FLAG: u8 = 0x10;
 
 /// A PES packet to be written. Times are in 90 kHz ticks from time zero.
@@ -78,6 +79,13 @@ fn wrapped(ticks: i64) -> u64 {
     (ticks + FIRST_PTS) as u64 & ((1 << 33) - 1)
 }
 
+/// Whether a PCR follows on from the last.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum TimeBase {
+    Continues,
+    New,
+}
+
 #[derive(Debug)]
 pub struct Multiplexer {
     pmt: Pmt,
@@ -115,7 +123,7 @@ impl Multiplexer {
     /// Writes the tables if they are due, a PCR of `clock`, and the packets that are to arrive
     /// before the next PCR. Each stream's are spread evenly, to spare its transport buffer.
     /// Returns whether the tables were written.
-    pub fn write(&mut self, out: &mut Vec<u8>, clock: i64, discontinuity: bool, streams: &[(Pid, Vec<Pes>)]) -> bool {
+    pub fn write(&mut self, out: &mut Vec<u8>, clock: i64, time_base: TimeBase, streams: &[(Pid, Vec<Pes>)]) -> bool {
         self.started = true;
         let tables_due = self.tables_sent.is_none_or(|sent| !(0..TABLE_INTERVAL).contains(&(clock - sent)));
         if tables_due {
@@ -123,16 +131,20 @@ impl Multiplexer {
             for (pid, section) in [(Pid::PAT, self.pat()), (PMT_PID, self.pmt.write())] {
                 let mut data = [&[0], &section[..]].concat();
                 data.resize(data.len().next_multiple_of(PAYLOAD_LEN), 0xFF);
-                out.extend(self.packets(pid, &data, false).as_flattened());
+                out.extend(self.packets(pid, &data, &[]).as_flattened());
             }
         }
         let [_, _, pcr @ ..] = (wrapped(clock) << 15 | 0x7E00).to_be_bytes();
-        let flags = if discontinuity { PCR_FLAG | DISCONTINUITY_INDICATOR } else { PCR_FLAG };
-        out.extend(self.packet(PCR_PID, false, &[&[flags], &pcr[..]].concat(), &[]));
+        let flags = if time_base == TimeBase::New { PCR_FLAG | DISCONTINUITY_INDICATOR } else { PCR_FLAG };
+        out.extend(self.packet(PCR_PID, &[&[flags], &pcr[..]].concat(), &[]));
 
         let mut spread = Vec::new();
         for (pid, all) in streams {
-            let own: Vec<_> = all.iter().flat_map(|pes| self.packets(*pid, &pes.write(), pes.random_access)).collect();
+            let mut own = Vec::new();
+            for pes in all {
+                let adaptation: &[u8] = if pes.random_access { &[RANDOM_ACCESS_INDICATOR] } else { &[] };
+                own.extend(self.packets(*pid, &pes.write(), adaptation));
+            }
             let step = 1.0 / own.len() as f64;
             spread.extend(own.into_iter().enumerate().map(|(index, packet)| ((index as f64 + 0.5) * step, packet)));
         }
@@ -146,7 +158,7 @@ impl Multiplexer {
     /// Appends null packets up to a multiple of `len` bytes.
     pub fn pad(&mut self, out: &mut Vec<u8>, len: usize) {
         while !out.len().is_multiple_of(len) {
-            out.extend(self.packet(Pid::NULL, false, &[], &[0xFF; PAYLOAD_LEN]));
+            out.extend(self.packet(Pid::NULL, &[], &[0xFF; PAYLOAD_LEN]));
         }
     }
 
@@ -158,20 +170,21 @@ impl Multiplexer {
         section
     }
 
-    fn packets(&mut self, pid: Pid, unit: &[u8], random_access: bool) -> Vec<Packet> {
-        let adaptation: &[u8] = if random_access { &[RANDOM_ACCESS_INDICATOR] } else { &[] };
+    /// `adaptation` goes into the first of them.
+    fn packets(&mut self, pid: Pid, unit: &[u8], adaptation: &[u8]) -> Vec<Packet> {
         let (first, rest) = unit.split_at(unit.len().min(PAYLOAD_LEN - 2 * adaptation.len()));
-        let mut packets = vec![self.packet(pid, true, adaptation, first)];
-        packets.extend(rest.chunks(PAYLOAD_LEN).map(|payload| self.packet(pid, false, &[], payload)));
+        let mut packets = vec![self.packet(pid, adaptation, first)];
+        packets[0][1] |= PAYLOAD_UNIT_START_INDICATOR;
+        packets.extend(rest.chunks(PAYLOAD_LEN).map(|payload| self.packet(pid, &[], payload)));
         packets
     }
 
     /// transport_packet(), Table 2-2. `adaptation` starts at the field's flags, and stuffing fills
     /// the room that `payload` leaves.
-    fn packet(&mut self, pid: Pid, starts_unit: bool, adaptation: &[u8], payload: &[u8]) -> Packet {
+    fn packet(&mut self, pid: Pid, adaptation: &[u8], payload: &[u8]) -> Packet {
         let counter = self.counters.entry(pid).or_default();
         let room = PAYLOAD_LEN - payload.len();
-        let [high, low] = (u16::from(starts_unit) << 14 | pid.0).to_be_bytes();
+        let [high, low] = pid.0.to_be_bytes();
         let adaptation_field_control = u8::from(room > 0) << 1 | u8::from(!payload.is_empty());
         let mut packet = [0xFF; PACKET_LEN];
         packet[..4].copy_from_slice(&[SYNC_BYTE, high, low, adaptation_field_control << 4 | *counter]);

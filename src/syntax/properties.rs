@@ -14,7 +14,7 @@ use super::bits::{BitReader, BitWriter};
 use super::descriptors::{Ac3Coding, Descriptors, DolbyComponent, DolbyStream, Iso639, MpegAac, SupplementaryAudio};
 use super::eac3::{Bsi, Eac3Metadata, check_crc, copy_metadata_to_ac3, renumber};
 use super::framing::Framing;
-use super::multiplex::{Multiplexer, Pes};
+use super::multiplex::{Multiplexer, Pes, TimeBase};
 use super::pes::{PesHeader, ticks_between};
 use super::psi::{Pmt, PmtStream, Section};
 use super::speaker::Speaker;
@@ -36,7 +36,7 @@ fn bytes(len: std::ops::Range<usize>) -> impl Strategy<Value = Vec<u8>> {
 fn through_transport(streams: Vec<PmtStream>, packets: Vec<Pes>, chunk_len: usize) -> (Tables, Vec<Vec<u8>>) {
     let (mut multiplexer, mut written) = (Multiplexer::new(1), Vec::new());
     multiplexer.set_programme(&[], streams).unwrap();
-    multiplexer.write(&mut written, 0, false, &[(AUDIO, packets)]);
+    multiplexer.write(&mut written, 0, TimeBase::Continues, &[(AUDIO, packets)]);
     multiplexer.pad(&mut written, 7 * 188);
 
     let (mut stream, mut tables, mut units) = (PacketStream::default(), Tables::default(), Vec::<Vec<u8>>::new());

@@ -71,13 +71,20 @@ impl Tables {
             0 => self.take_pat(section),
             PMT_TABLE_ID if self.pat.get(&section.table_id_extension) != Some(&pid) => return Ok(false),
             PMT_TABLE_ID => replace(&mut self.pmts, section.table_id_extension, Pmt::read(section)?),
-            _ => VirtualChannel::read_all(section)?.into_iter().fold(false, |changed, channel| {
-                let listed = self.pat.contains_key(&channel.program_number);
-                changed | (listed && replace(&mut self.channels, channel.program_number, channel))
-            }),
+            _ => self.take_channels(VirtualChannel::read_all(section)?),
         };
         self.last.insert(pid, data.to_vec());
         Ok(changed)
+    }
+
+    fn take_channels(&mut self, channels: Vec<VirtualChannel>) -> bool {
+        let mut changed = false;
+        for channel in channels {
+            if self.pat.contains_key(&channel.program_number) {
+                changed |= replace(&mut self.channels, channel.program_number, channel);
+            }
+        }
+        changed
     }
 
     fn take_pat(&mut self, section: Section) -> bool {

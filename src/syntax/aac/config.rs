@@ -55,13 +55,19 @@ pub struct AudioSpecificConfig {
     pub bits: usize,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ConfigLength {
+    /// The reader ends where the configuration does.
+    Known,
+    Unknown,
+}
+
 impl AudioSpecificConfig {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Self::read(&mut BitReader::new(bytes), true)
+        Self::read(&mut BitReader::new(bytes), ConfigLength::Known)
     }
 
-    /// `bounded` says that `reader` ends where the configuration does.
-    pub fn read(reader: &mut BitReader, bounded: bool) -> Result<Self> {
+    pub fn read(reader: &mut BitReader, length: ConfigLength) -> Result<Self> {
         let mut coded = reader.clone();
         let mut config = Self {
             object_type: read_object_type(reader)?,
@@ -79,13 +85,13 @@ impl AudioSpecificConfig {
         match config.object_type {
             1..=4 | 6 | 7 | 17 | 19..=23 => config.ga_specific_config(reader, coded.position())?,
             ELD => config.eld_specific_config(reader)?,
-            USAC if bounded => config.usac_config(reader)?,
+            USAC if length == ConfigLength::Known => config.usac_config(reader)?,
             other => return Err(Error::unsupported("audioObjectType", other)),
         }
         if let Some(ep_config @ 2..) = reader.read_if::<u8>(matches!(config.object_type, 17..=ELD), "epConfig", 2)? {
             return Err(Error::unsupported("epConfig", ep_config));
         }
-        while bounded && config.sync_extension(reader)? {
+        while length == ConfigLength::Known && config.sync_extension(reader)? {
             config.needs_length = true;
         }
         config.layout = match &config.program_config {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::config::AudioSpecificConfig;
+use super::config::ConfigLength;
 use crate::syntax::bits::{BitReader, BitWriter};
 use crate::syntax::{Error, Result};
 
@@ -37,14 +38,15 @@ impl StreamMuxConfig {
         let previous = previous.map(|previous| &previous.config);
         let config = if audio_mux_version == 1 {
             let length = latm_get_value(reader, "ascLen")?;
-            let config = AudioSpecificConfig::read(&mut reader.take("AudioSpecificConfig", length)?, true)?;
+            let config =
+                AudioSpecificConfig::read(&mut reader.take("AudioSpecificConfig", length)?, ConfigLength::Known)?;
             previous.filter(|previous| ***previous == config).cloned().unwrap_or_else(|| Arc::new(config))
         } else if let Some(same) = previous.filter(|config| !config.needs_length && starts_with(reader, config.coded()))
         {
             reader.skip("AudioSpecificConfig", same.bits)?;
             same.clone()
         } else {
-            Arc::new(AudioSpecificConfig::read(reader, false)?)
+            Arc::new(AudioSpecificConfig::read(reader, ConfigLength::Unknown)?)
         };
 
         require(reader, "frameLengthType", 3, 0)?;

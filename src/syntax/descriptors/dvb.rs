@@ -13,14 +13,22 @@ pub(super) fn private_data_specifier(r: &mut Reader, _: &mut Descriptors) -> Res
     r.numbers(&[("private_data_specifier", 32)])
 }
 
-/// AC-3_descriptor() and enhanced_AC-3_descriptor(), Annex D.
-pub(super) fn dolby(r: &mut Reader, all: &mut Descriptors, enhanced: bool) -> Result<()> {
-    let dolby = all.dolby.insert(Dolby { enhanced, ..Dolby::default() });
+/// AC-3_descriptor(), Annex D.
+pub(super) fn ac3(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    dolby(r, all.dolby.insert(Dolby::default()))
+}
+
+/// enhanced_AC-3_descriptor(), Annex D.
+pub(super) fn enhanced_ac3(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
+    dolby(r, all.dolby.insert(Dolby { enhanced: true, ..Dolby::default() }))
+}
+
+fn dolby(r: &mut Reader, dolby: &mut Dolby) -> Result<()> {
     let component_type_flag = r.flag("component_type_flag")?;
     let bsid_flag = r.flag("bsid_flag")?;
     let mainid_flag = r.flag("mainid_flag")?;
     let asvc_flag = r.flag("asvc_flag")?;
-    let (mixinfoexists, substream_flags) = if enhanced {
+    let (mixinfoexists, substream_flags) = if dolby.enhanced {
         (r.flag("mixinfoexists")?, [r.flag("substream1_flag")?, r.flag("substream2_flag")?, r.flag("substream3_flag")?])
     } else {
         r.reserved(4)?;

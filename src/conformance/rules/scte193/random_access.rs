@@ -17,6 +17,13 @@ const OVERDUE: f64 = 4.0;
 /// Audio and video are at most some seconds apart in the multiplex.
 const REMEMBERED: usize = 256;
 
+/// Where an interval ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum End {
+    AtPoint,
+    Elsewhere,
+}
+
 #[derive(Debug, Default)]
 pub struct RandomAccess {
     /// Seconds of audio since the last point. An idle stream is not blamed for its pauses.
@@ -53,7 +60,7 @@ impl RandomAccess {
         }
 
         if is_point || self.interval > OVERDUE {
-            self.end_interval(is_point, out);
+            self.end_interval(if is_point { End::AtPoint } else { End::Elsewhere }, out);
         }
         self.has_had_point |= is_point;
         self.interval += seconds;
@@ -65,7 +72,7 @@ impl RandomAccess {
 
     /// Data is missing, and may have held a point.
     pub fn interrupt(&mut self, out: &mut Reporter) {
-        self.end_interval(false, out);
+        self.end_interval(End::Elsewhere, out);
         self.pes_lacks_point = false;
     }
 
@@ -73,10 +80,10 @@ impl RandomAccess {
         if self.by_indicator && !self.has_had_point && (RECOMMENDED..=LONGEST).contains(&self.interval) {
             report_no_indicator(self.interval, out);
         }
-        self.end_interval(false, out);
+        self.end_interval(End::Elsewhere, out);
     }
 
-    fn end_interval(&mut self, at_point: bool, out: &mut Reporter) {
+    fn end_interval(&mut self, end: End, out: &mut Reporter) {
         // To the millisecond, so that 25 frames of 20 ms are not over 500 ms.
         let seconds = (std::mem::take(&mut self.interval) * 1000.0).round() / 1000.0;
         if self.by_indicator && seconds > LONGEST {
@@ -87,7 +94,7 @@ impl RandomAccess {
         }
         let (rule, limit) =
             if seconds > LONGEST { (&RAP_INTERVAL, LONGEST) } else { (&RAP_INTERVAL_RECOMMENDED, RECOMMENDED) };
-        let bound = if at_point && self.has_had_point { "" } else { "at least " };
+        let bound = if end == End::AtPoint && self.has_had_point { "" } else { "at least " };
         let (found, required) = (format_args!("{bound}{seconds:.3} s"), format_args!("at most {limit} s"));
         out.field(rule, seconds <= limit, "the time between random access points", found, required);
     }

@@ -4,7 +4,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::settings::Settings;
-use super::stream::{FORMATS, Item, Stream};
+use super::stream::{FORMATS, Item, Release, Stream};
 
 use crate::support::plumbing::{add_pads, filter_templates, lock, pad_from};
 
@@ -35,11 +35,11 @@ impl AsControlGen {
             gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read the narration: {error}"));
             return Err(gst::FlowError::Error);
         }
-        self.release(false)
+        self.release(Release::Decided)
     }
 
     /// Pushes what has been decided, or everything. Events go on even if audio is not accepted.
-    fn release(&self, draining: bool) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn release(&self, release: Release) -> Result<gst::FlowSuccess, gst::FlowError> {
         let settings_at = |time: Option<gst::ClockTime>| {
             if self.obj().has_active_control_bindings() {
                 let event = self.src.sticky_event::<gst::event::Segment>(0);
@@ -55,7 +55,7 @@ impl AsControlGen {
         };
         let mut flow = Ok(gst::FlowSuccess::Ok);
         loop {
-            let item = lock(&self.stream).as_mut().and_then(|stream| stream.release(draining, settings_at));
+            let item = lock(&self.stream).as_mut().and_then(|stream| stream.release(release, settings_at));
             match item {
                 Some(Item::Audio(buffer)) if flow.is_ok() => flow = self.src.push(buffer),
                 Some(Item::Audio(_)) => {}
@@ -69,7 +69,7 @@ impl AsControlGen {
 
     /// Pushes everything. What comes next does not follow on from it.
     fn drain(&self) {
-        if let Err(flow) = self.release(true) {
+        if let Err(flow) = self.release(Release::All) {
             gst::debug!(CAT, imp = self, "the last of the narration was not accepted: {flow:?}");
         }
         self.restart();

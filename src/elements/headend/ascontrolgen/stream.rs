@@ -21,6 +21,14 @@ pub enum Item {
     Event(gst::Event),
 }
 
+/// How much of the held audio goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Release {
+    /// As far as its fade is known.
+    Decided,
+    All,
+}
+
 pub struct Stream {
     info: AudioInfo,
     ducker: Option<Ducker>,
@@ -95,14 +103,14 @@ impl Stream {
     /// `settings_at` gives the properties for a timestamp.
     pub fn release(
         &mut self,
-        draining: bool,
+        release: Release,
         mut settings_at: impl FnMut(Option<gst::ClockTime>) -> Settings,
     ) -> Option<Item> {
         let Item::Audio(buffer) = self.held.front()? else {
             return self.held.pop_front();
         };
         let left = (buffer.size() / self.info.bpf() as usize) as u64 - self.skipped;
-        let decided = self.ducker.as_ref().filter(|_| !draining).map_or(u64::MAX, Ducker::decided);
+        let decided = self.ducker.as_ref().filter(|_| release == Release::Decided).map_or(u64::MAX, Ducker::decided);
         let (start, limit) = (self.position, decided.min(self.position + left));
         if limit <= start {
             return None;

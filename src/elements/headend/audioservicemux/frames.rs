@@ -294,7 +294,7 @@ impl Framer {
         if let Some(block) = (!format.is_settled()).then(|| frame.units[0].walk(&config).ok()).flatten() {
             format.observe(block);
         }
-        let mut audio = describe(format, adts)?;
+        let mut audio = describe(format, if adts { Codec::Adts } else { Codec::Loas })?;
         // A profile that the payload has yet to show is no reason to doubt the descriptor.
         audio.aac = audio.aac.filter(|_| format.is_settled() || !options.remux);
         let mut emit = |bytes, count, random_access, out: &mut Framed| {
@@ -347,7 +347,7 @@ impl Framer {
 }
 
 /// SCTE 193-2 Tables 2 and 3.
-fn describe(format: &Format, adts: bool) -> Result<Audio, String> {
+fn describe(format: &Format, codec: Codec) -> Result<Audio, String> {
     let config = &format.config;
     let profile = format.profile().ok_or_else(|| {
         format!("audio object type {} is not AAC-LC or HE-AAC, the profiles of broadcasting", config.object_type)
@@ -361,6 +361,6 @@ fn describe(format: &Format, adts: bool) -> Result<Audio, String> {
     Ok(Audio {
         channels: u8::try_from(format.channels()).ok(),
         aac: Some(AacFormat { profile: profile as u8, level: format.level().unwrap_or(7), channel_config }),
-        ..Audio::of(if adts { Codec::Adts } else { Codec::Loas })
+        ..Audio::of(codec)
     })
 }

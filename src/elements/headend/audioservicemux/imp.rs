@@ -21,13 +21,24 @@ const FIRST_COUNTED_PID: u16 = 0x100;
 /// Nothing signals the end of a queue's timeout, a pad's unlinking or the clock's start.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
+/// Its answer to the last latency query.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+enum Upstream {
+    #[default]
+    Unasked,
+    NotLive,
+    Live {
+        latency: gst::ClockTime,
+    },
+}
+
+/// No lock is held while pushing, querying or posting. A pad's `settings` are taken inside `queues`.
 pub struct AudioServiceMux {
     src: gst::Pad,
     settings: Mutex<Settings>,
     queues: Mutex<Queues>,
     queues_changed: Condvar,
-    /// Once upstream has been asked: its latency, if it is live.
-    live_latency: Mutex<Option<Option<gst::ClockTime>>>,
+    upstream: Mutex<Upstream>,
     damage: DamageReports,
 }
 
@@ -127,17 +138,17 @@ impl AudioServiceMux {
         let mut query = gst::query::Latency::new();
         let (live, min, _) =
             gst::Pad::query_default(&self.src, Some(&*self.obj()), &mut query).then(|| query.result())?;
-        *lock(&self.live_latency) = Some(live.then_some(min));
+        *lock(&self.upstream) = if live { Upstream::Live { latency: min } } else { Upstream::NotLive };
         Some((live, min))
     }
 
     /// In a live pipeline, the time before which every packet due should have come.
     fn overdue(&self) -> Option<i64> {
         let now = self.obj().current_running_time().filter(|_| self.obj().current_state() == gst::State::Playing)?;
-        if lock(&self.live_latency).is_none() {
+        if *lock(&self.upstream) == Upstream::Unasked {
             self.ask_latency();
         }
-        let upstream = lock(&self.live_latency).flatten()?;
+        let Upstream::Live { latency: upstream } = *lock(&self.upstream) else { return None };
         Some(ticks(now) - ticks(upstream) - ticks(self.settings().latency) - VIDEO_LEAD)
     }
 
@@ -190,14 +201,15 @@ impl AudioServiceMux {
         if is_last { Err(gst::FlowError::Eos) } else { Ok(()) }
     }
 
-    fn activate(&self, active: bool) -> Result<(), glib::BoolError> {
-        if !active {
-            self.stop_with(gst::FlowError::Flushing);
-            return self.src.stop_task();
-        }
+    fn stop_task(&self) -> Result<(), glib::BoolError> {
+        self.stop_with(gst::FlowError::Flushing);
+        self.src.stop_task()
+    }
+
+    fn start_task(&self) -> Result<(), glib::BoolError> {
         self.queues().start();
         self.damage.reset();
-        *lock(&self.live_latency) = None;
+        *lock(&self.upstream) = Upstream::Unasked;
         for pad in self.obj().sink_pads().into_iter().filter_map(|pad| pad.downcast::<MuxPad>().ok()) {
             *lock(&pad.imp().input) = Input::default();
         }
@@ -236,7 +248,12 @@ impl ObjectSubclass for AudioServiceMux {
                 let Some(mux) = mux.filter(|_| mode == gst::PadMode::Push) else {
                     return Err(gst::loggable_error!(CAT, "only push mode is supported"));
                 };
-                Ok(mux.imp().activate(active)?)
+                if active {
+                    mux.imp().start_task()?;
+                } else {
+                    mux.imp().stop_task()?;
+                }
+                Ok(())
             })
             .event_function(|pad, parent, event| {
                 event.type_() != gst::EventType::Seek && gst::Pad::event_default(pad, parent, event)
@@ -249,7 +266,7 @@ impl ObjectSubclass for AudioServiceMux {
             settings: Mutex::default(),
             queues: Mutex::default(),
             queues_changed: Condvar::new(),
-            live_latency: Mutex::default(),
+            upstream: Mutex::default(),
             damage: DamageReports::default(),
         }
     }

@@ -161,7 +161,7 @@ impl Input {
         if let (Media::Subtitles { page_id }, &[0x20, 0, 0x0F, _, high, low, ..]) = (&mut media, bytes) {
             page_id.get_or_insert(u16::from_be_bytes([high, low]));
         }
-        let facts = self.hear(media, control.is_some());
+        let facts = self.hear(media, control);
         let mut header = first;
         for payload in bytes.chunks(if media.is_video() { usize::MAX } else { Pes::MAX_BOUNDED_PAYLOAD }) {
             let pes = Pes { stream_id: media.stream_id(), payload: payload.into(), ..std::mem::take(&mut header) };
@@ -182,7 +182,7 @@ impl Input {
                 payload: frame.bytes,
                 ..Pes::default()
             };
-            let facts = self.hear(media, frame.control.is_some());
+            let facts = self.hear(media, frame.control);
             batch.units.push(Unit { due: frame.pts - AUDIO_LEAD, pes, control: frame.control, facts });
         }
         batch.damage = framed.damage.or(batch.damage.take());
@@ -216,24 +216,33 @@ impl Input {
     }
 
     /// The facts from a packet on.
-    fn hear(&mut self, media: Media, has_control: bool) -> Arc<Facts> {
+    fn hear(&mut self, media: Media, control: Option<AsControl>) -> Arc<Facts> {
+        let has_control = control.is_some();
         match &self.facts {
             Some(facts) if facts.heard && facts.media == media && facts.has_control >= has_control => facts.clone(),
-            _ => self.update(media, has_control, true),
+            _ => {
+                let mut facts = self.facts_for(media);
+                facts.has_control |= has_control;
+                facts.heard = true;
+                self.facts.insert(Arc::new(facts)).clone()
+            }
         }
     }
 
-    fn update(&mut self, media: Media, has_control: bool, heard: bool) -> Arc<Facts> {
+    fn update(&mut self, media: Media) {
+        self.facts = Some(Arc::new(self.facts_for(media)));
+    }
+
+    fn facts_for(&self, media: Media) -> Facts {
         let earlier = self.facts.as_deref();
-        let facts = Facts {
+        Facts {
             media,
             tagged: self.tagged.clone(),
             descriptors: self.descriptors.clone(),
             programme_descriptors: self.programme_descriptors.clone(),
-            has_control: has_control || earlier.is_some_and(|facts| facts.has_control),
-            heard: heard || earlier.is_some_and(|facts| facts.heard),
-        };
-        self.facts.insert(Arc::new(facts)).clone()
+            has_control: earlier.is_some_and(|facts| facts.has_control),
+            heard: earlier.is_some_and(|facts| facts.heard),
+        }
     }
 
     fn set_caps(&mut self, caps: &gst::StructureRef, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
@@ -256,7 +265,7 @@ impl Input {
         }
         // The frames to come say more than their caps, so until then the signalling stays.
         if self.framer.is_none() || !self.facts.as_ref().is_some_and(|facts| facts.heard) {
-            self.update(media, false, false);
+            self.update(media);
         }
         Ok(())
     }
@@ -286,7 +295,7 @@ impl Input {
             None => {}
         }
         if let Some(media) = self.facts.as_ref().map(|facts| facts.media) {
-            self.update(media, false, false);
+            self.update(media);
         }
     }
 
@@ -296,7 +305,7 @@ impl Input {
         let Some(media @ (Media::Subtitles { .. } | Media::Teletext)) = media else { return };
         self.descriptors = pmt.streams.into_iter().find(|stream| stream.pid == pid).map(|stream| stream.descriptors);
         self.programme_descriptors = pmt.descriptors;
-        self.update(media, false, false);
+        self.update(media);
     }
 }
 

@@ -13,7 +13,7 @@ use super::MuxPad;
 use super::input::{Batch, Facts};
 use super::media::Media;
 use crate::meta::AsControl;
-use crate::syntax::multiplex::Pes;
+use crate::syntax::multiplex::{Pes, TimeBase};
 use crate::syntax::pes::TICKS_PER_SECOND;
 use crate::syntax::ts::Pid;
 
@@ -144,8 +144,7 @@ pub struct Share {
 
 pub struct Slot {
     pub start: i64,
-    /// It does not follow on from the slot before.
-    pub discontinuity: bool,
+    pub time_base: TimeBase,
     pub shares: Vec<Share>,
 }
 
@@ -257,7 +256,8 @@ impl Queues {
             let facts = units.last().or(queue.units.front()).map(|unit| &unit.facts).or(queue.facts.as_ref()).cloned();
             Share { pid, pad: queue.pad.clone(), facts, next_pts, units }
         });
-        let slot = Slot { start, discontinuity: self.clock.is_some() && followed.is_none(), shares: shares.collect() };
+        let time_base = if self.clock.is_some() && followed.is_none() { TimeBase::New } else { TimeBase::Continues };
+        let slot = Slot { start, time_base, shares: shares.collect() };
         self.clock = Some(end);
         self.stalled_since = None;
         Next::Slot(slot)

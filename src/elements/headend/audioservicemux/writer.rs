@@ -10,13 +10,14 @@ use super::warnings::Warnings;
 use crate::meta::{AsControl, FadeByte, PanByte};
 use crate::service::Codec;
 use crate::service::authoring::{self, InputStream, Plan, Signalled};
-use crate::syntax::multiplex::{Multiplexer, Pes};
+use crate::syntax::multiplex::{Multiplexer, Pes, TimeBase};
 use crate::syntax::psi::PmtStream;
 use crate::syntax::ts::{PACKET_LEN, Pid};
 
 pub struct SlotWriter {
     settings: Settings,
     multiplexer: Multiplexer,
+    /// What `plan` was made from, and whether no further stream was expected.
     sources: (Vec<InputStream>, bool),
     plan: Plan,
     /// The end of the last slot.
@@ -61,22 +62,22 @@ impl SlotWriter {
         let has_video = video().next().is_some();
         let streams = slot.shares.into_iter().map(|share| Ok((share.pid, self.with_control(share)?)));
         let streams = streams.collect::<Result<Vec<_>, String>>()?;
-        let has_tables = self.multiplexer.write(&mut self.pending, slot.start, slot.discontinuity, &streams);
+        let has_tables = self.multiplexer.write(&mut self.pending, slot.start, slot.time_base, &streams);
+        // Whether playback can start here.
         let starts = !self.has_started() || has_tables && (key_frame || !has_video);
         self.clock = Some(slot.start + SLOT);
-        Ok(self.buffers(slot.start, starts))
+        Ok(self.buffers(slot.start, if starts { gst::BufferFlags::empty() } else { gst::BufferFlags::DELTA_UNIT }))
     }
 
     /// Ends with a PCR, so that the last packets have a time of arrival too.
     pub fn finish(&mut self) -> Result<Vec<gst::Buffer>, String> {
         let clock = self.clock.ok_or("No stream had anything to multiplex")?;
-        self.multiplexer.write(&mut self.pending, clock, false, &[]);
+        self.multiplexer.write(&mut self.pending, clock, TimeBase::Continues, &[]);
         self.multiplexer.pad(&mut self.pending, self.settings.alignment.max(1) as usize * PACKET_LEN);
-        Ok(self.buffers(clock, false))
+        Ok(self.buffers(clock, gst::BufferFlags::DELTA_UNIT))
     }
 
-    /// `starts` says that playback can start with the first of them.
-    fn buffers(&mut self, clock: i64, starts: bool) -> Vec<gst::Buffer> {
+    fn buffers(&mut self, clock: i64, first: gst::BufferFlags) -> Vec<gst::Buffer> {
         let len = match self.settings.alignment {
             0 => self.pending.len(),
             packets => packets as usize * PACKET_LEN,
@@ -88,9 +89,7 @@ impl SlotWriter {
             let edit = buffer.make_mut();
             edit.set_pts(time(index));
             edit.set_duration(time(index + 1) - time(index));
-            if index > 0 || !starts {
-                edit.set_flags(gst::BufferFlags::DELTA_UNIT);
-            }
+            edit.set_flags(if index == 0 { first } else { gst::BufferFlags::DELTA_UNIT });
             buffer
         });
         let buffers = buffers.collect();

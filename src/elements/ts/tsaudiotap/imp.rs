@@ -11,8 +11,8 @@ use gst::subclass::prelude::*;
 use super::discovery::{Discovery, Opening, Suitable, Upstream};
 use super::look_ahead::LookAhead;
 use super::offsets::Offsets;
-use super::pads::{self, AudioPads};
-use super::rewriter::{Pass, Rewriter};
+use super::pads::{self, Announce, AudioPads};
+use super::rewriter::{Pass, Rewriter, StreamTypes};
 use super::{CAT, explain};
 use crate::elements::AUTHOR;
 use crate::meta::events::tap_activity::{self, Activity};
@@ -25,7 +25,7 @@ use crate::syntax::ts::Pid;
 /// What the tap's owner has asked for.
 #[derive(Debug, Default, Clone, Copy)]
 struct Settings {
-    relabel: bool,
+    stream_types: StreamTypes,
     suitable: Suitable,
 }
 
@@ -52,7 +52,7 @@ struct State {
 impl State {
     fn new(settings: Settings) -> Self {
         Self {
-            rewriter: Rewriter::new(settings.relabel),
+            rewriter: Rewriter::new(settings.stream_types),
             pads: AudioPads::default(),
             offsets: Offsets::default(),
             started: false,
@@ -124,7 +124,7 @@ impl super::TsAudioTap {
     /// caps that its owner has to correct.
     pub fn relabelling() -> Self {
         let tap: Self = glib::Object::new();
-        lock(&tap.imp().settings).relabel = true;
+        lock(&tap.imp().settings).stream_types = StreamTypes::Relabelled;
         tap
     }
 
@@ -239,7 +239,8 @@ impl TsAudioTap {
     fn announce(&self) {
         let extras = {
             let state = &mut *lock(&self.state);
-            state.pads.announce(&state.rewriter, std::mem::take(&mut state.unannounced))
+            let to = if std::mem::take(&mut state.unannounced) { Announce::ToAll } else { Announce::ToNew };
+            state.pads.announce(&state.rewriter, to)
         };
         for extra in extras {
             extra.push();
@@ -273,8 +274,8 @@ impl TsAudioTap {
         gst::element_imp_error!(self, code, ("{reason}"));
     }
 
-    fn set_reading(&self, reading: bool) {
-        self.reading.store(reading, Ordering::Relaxed);
+    fn set_activity(&self, activity: Activity) {
+        self.reading.store(activity == Activity::Reading, Ordering::Relaxed);
     }
 
     fn activity(&self) -> Activity {
@@ -288,9 +289,9 @@ impl TsAudioTap {
             View::StreamStart(_) | View::Segment(_) | View::SegmentDone(_) | View::Gap(_) | View::Eos(_)
         ) && lock(&self.state).look_ahead.is_some()
         {
-            self.set_reading(false);
+            self.set_activity(Activity::Demuxing);
             self.drain();
-            self.set_reading(true);
+            self.set_activity(Activity::Reading);
         }
         match event.view() {
             View::Segment(segment) => {
@@ -306,10 +307,10 @@ impl TsAudioTap {
                 let mut state = lock(&self.state);
                 state.queue.flush();
                 state.jump();
-                self.set_reading(true);
+                self.set_activity(Activity::Reading);
             }
             View::Eos(_) => {
-                self.set_reading(false);
+                self.set_activity(Activity::Demuxing);
                 self.attach();
                 self.hand_on_rest();
                 self.explain_end();
@@ -338,9 +339,9 @@ impl ObjectSubclass for TsAudioTap {
                     parent,
                     || Err(gst::FlowError::Error),
                     |tap| {
-                        tap.set_reading(false);
+                        tap.set_activity(Activity::Demuxing);
                         let flow = tap.chain(buffer);
-                        tap.set_reading(true);
+                        tap.set_activity(Activity::Reading);
                         flow
                     },
                 )
@@ -420,7 +421,7 @@ impl ElementImpl for TsAudioTap {
         let success = self.parent_change_state(transition)?;
         if matches!(transition, gst::StateChange::NullToReady | gst::StateChange::PausedToReady) {
             *lock(&self.state) = State::new(*lock(&self.settings));
-            self.set_reading(true);
+            self.set_activity(Activity::Reading);
             if let Some((demuxer, handlers)) = lock(&self.demuxer).take() {
                 for handler in handlers {
                     demuxer.disconnect(handler);

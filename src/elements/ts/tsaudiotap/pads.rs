@@ -51,6 +51,13 @@ impl AudioPad {
     }
 }
 
+/// Which pads are sent the tables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Announce {
+    ToNew,
+    ToAll,
+}
+
 /// Something to push once the lock has been released.
 pub enum Extra {
     Event(gst::Pad, gst::Event),
@@ -129,9 +136,9 @@ impl AudioPads {
         self.earliest = None;
     }
 
-    /// The tables for each pad that lacks them; with `changes`, also for those that have old ones.
-    pub fn announce(&mut self, rewriter: &Rewriter, changes: bool) -> Vec<Extra> {
-        let due = self.pads.iter_mut().filter(|pad| changes || pad.announced.is_none());
+    /// The tables for each pad that lacks them or, for all, has old ones.
+    pub fn announce(&mut self, rewriter: &Rewriter, to: Announce) -> Vec<Extra> {
+        let due = self.pads.iter_mut().filter(|pad| to == Announce::ToAll || pad.announced.is_none());
         due.filter_map(|pad| {
             let latest = signalling(rewriter, pad.stream).filter(|latest| pad.announced.as_ref() != Some(latest))?;
             Some(Extra::Event(pad.pad.clone(), pad.announced.insert(latest).to_event()))
@@ -141,7 +148,7 @@ impl AudioPads {
 
     /// Takes a buffer on its way out of `pad`, and returns what has to go before it.
     pub fn pass(&mut self, pad: &gst::Pad, buffer: &mut gst::Buffer, rewriter: &mut Rewriter) -> Vec<Extra> {
-        let mut extras = self.announce(rewriter, false);
+        let mut extras = self.announce(rewriter, Announce::ToNew);
         let Some(index) = self.pads.iter().position(|other| other.pad == *pad) else { return extras };
         let this = &mut self.pads[index];
         let first = !std::mem::replace(&mut this.has_data, true);
@@ -159,7 +166,7 @@ impl AudioPads {
 
     /// The same for the list that a PES packet of Opus becomes.
     pub fn pass_list(&mut self, pad: &gst::Pad, list: &gst::BufferList, rewriter: &Rewriter) -> Vec<Extra> {
-        let mut extras = self.announce(rewriter, false);
+        let mut extras = self.announce(rewriter, Announce::ToNew);
         let index = self.pads.iter().position(|other| other.pad == *pad);
         if let Some((index, time)) = index.zip(list.get(0).and_then(|first| first.pts())) {
             self.pads[index].has_data = true;

@@ -32,6 +32,15 @@ pub enum PidKind {
     Other,
 }
 
+/// What `tsdemux` finds in a PMT.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum StreamTypes {
+    #[default]
+    AsSent,
+    /// Audio that it does not know is shown as audio that it does.
+    Relabelled,
+}
+
 /// The outcome of [`Rewriter::scan`].
 #[derive(Debug, Default)]
 pub struct Pass {
@@ -118,7 +127,7 @@ pub fn stamp_of(packet: Packet, kind: PidKind, audio: Option<&AudioPid>) -> Opti
 }
 
 impl Rewriter {
-    pub fn new(relabel: bool) -> Self {
+    pub fn new(stream_types: StreamTypes) -> Self {
         let mut rewriter = Self {
             tables: Tables::default(),
             audio: BTreeMap::new(),
@@ -131,7 +140,7 @@ impl Rewriter {
             preamble: Vec::new(),
             follows_one_programme: false,
             withheld: false,
-            relabels: relabel.then(BTreeMap::new),
+            relabels: (stream_types == StreamTypes::Relabelled).then(BTreeMap::new),
             packetizer: Packetizer::default(),
             since_jump: 0,
             damaged_sections: 0,

@@ -10,6 +10,7 @@ use super::{CAT, TsAudioTap};
 use crate::elements::ts::tsaudiotap::discovery::{Opening, Tail, Upstream};
 use crate::elements::ts::tsaudiotap::look_ahead::LookAhead;
 use crate::elements::ts::tsaudiotap::packets;
+use crate::meta::events::tap_activity::Activity;
 use crate::support::plumbing::lock;
 use crate::syntax::ts::{PACKET_LEN, Packetizer};
 
@@ -143,9 +144,9 @@ impl TsAudioTap {
     }
 
     fn pull(&self, offset: u64, size: u32) -> Range {
-        self.set_reading(true);
+        self.set_activity(Activity::Reading);
         let pulled = self.sink.pull_range(offset, size);
-        self.set_reading(false);
+        self.set_activity(Activity::Demuxing);
         pulled
     }
 }
