@@ -7,6 +7,7 @@ pub mod graph;
 pub mod listener;
 pub mod pairing;
 pub mod parsing;
+pub mod plugging;
 pub mod plumbing;
 pub mod quirks;
 pub mod selection;

@@ -3,6 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use gst::prelude::*;
+use gst::subclass::prelude::*;
 
 use crate::syntax::ts::Pid;
 
@@ -35,6 +36,52 @@ pub fn pad_from(class: &glib::Class<gst::Element>, name: &str) -> gst::PadBuilde
     gst::Pad::builder_from_template(&class.pad_template(name).expect("the element has this template"))
 }
 
+/// Gives a pad methods of its element as its functions. A panic in one is posted as an error.
+pub trait PadMethods: Sized {
+    fn chain_method<T: ElementImpl>(self, method: impl Fn(&T, gst::Buffer) -> Flow + Send + Sync + 'static) -> Self;
+    fn event_method<T: ElementImpl>(self, method: impl Fn(&T, gst::Event) -> bool + Send + Sync + 'static) -> Self;
+    fn query_method<T: ElementImpl>(
+        self,
+        method: impl Fn(&T, &mut gst::QueryRef) -> bool + Send + Sync + 'static,
+    ) -> Self;
+}
+
+impl PadMethods for gst::PadBuilder<gst::Pad> {
+    fn chain_method<T: ElementImpl>(self, method: impl Fn(&T, gst::Buffer) -> Flow + Send + Sync + 'static) -> Self {
+        self.chain_function(move |_, parent, buffer| {
+            T::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| method(this, buffer))
+        })
+    }
+
+    fn event_method<T: ElementImpl>(self, method: impl Fn(&T, gst::Event) -> bool + Send + Sync + 'static) -> Self {
+        self.event_function(move |_, parent, event| {
+            T::catch_panic_pad_function(parent, || false, |this| method(this, event))
+        })
+    }
+
+    fn query_method<T: ElementImpl>(
+        self,
+        method: impl Fn(&T, &mut gst::QueryRef) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.query_function(move |_, parent, query| {
+            T::catch_panic_pad_function(parent, || false, |this| method(this, query))
+        })
+    }
+}
+
+/// Passes a query on from `src`, and adds the element's `own` to the answer if that is a latency.
+pub fn query_with_latency(src: &gst::Pad, query: &mut gst::QueryRef, own: impl FnOnce() -> gst::ClockTime) -> bool {
+    if !gst::Pad::query_default(src, src.parent().as_ref(), query) {
+        return false;
+    }
+    if let gst::QueryViewMut::Latency(latency) = query.view_mut() {
+        let (live, minimum, maximum) = latency.result();
+        let own = own();
+        latency.set(live, minimum.saturating_add(own), maximum.opt_saturating_add(own));
+    }
+    true
+}
+
 pub fn add_pads<'a>(element: &impl IsA<gst::Element>, pads: impl IntoIterator<Item = &'a gst::Pad>) {
     for pad in pads {
         element.add_pad(pad).expect("the element's own pads have different names");
@@ -47,8 +94,11 @@ pub fn transport_stream_caps() -> gst::Caps {
 
 /// Makes a stock element, or says which package has it.
 pub fn make(factory: &str, package: &str) -> Result<gst::Element, glib::Error> {
-    let missing = || format!("The {factory} element is missing. Install {package}.");
-    gst::ElementFactory::make(factory).build().map_err(|_| glib::Error::new(gst::CoreError::MissingPlugin, &missing()))
+    gst::ElementFactory::make(factory).build().map_err(|_| missing_element(factory, package))
+}
+
+pub fn missing_element(factory: &str, package: &str) -> glib::Error {
+    glib::Error::new(gst::CoreError::MissingPlugin, &format!("The {factory} element is missing. Install {package}."))
 }
 
 /// What the name and the stream id of a `tsdemux` pad tell.

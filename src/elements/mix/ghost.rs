@@ -11,6 +11,7 @@ use super::tracks::is_last_event;
 use crate::meta::pair;
 use crate::support::demuxing::{self, discard, pad_like, sticky_events};
 use crate::support::graph::peers_beyond;
+use crate::support::plugging;
 
 /// The mix may be 1.5 s behind the demuxer, and the picture as far ahead of it. A default queue holds one second.
 const QUEUE_TIME: gst::ClockTime = gst::ClockTime::from_seconds(3);
@@ -25,9 +26,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 pub fn link(bin: &gst::Bin, src: &gst::Pad, elements: &[gst::Element]) -> Result<gst::Pad> {
     let mut src = src.clone();
     for element in elements {
-        bin.add(element)?;
-        src.link_full(&element.static_pad("sink").ok_or("no sink pad")?, gst::PadLinkCheck::empty())?;
-        src = element.static_pad("src").ok_or("no source pad")?;
+        src = plugging::append(bin, &src, element)?;
     }
     Ok(src)
 }

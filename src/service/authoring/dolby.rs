@@ -31,12 +31,9 @@ impl Substream {
     /// The three-bit code of ATSC's and DVB's descriptors.
     fn number_of_channels(self) -> u8 {
         match (self.acmod, self.channels()) {
-            (_, 7..) => 5,
-            (0, _) => 1,
-            (_, 1) => 0,
+            (0, ..7) => 1,
             (2, 2) if self.dsurmod == SURROUND_ENCODED => 3,
-            (_, 2) => 2,
-            _ => 4,
+            (_, channels) => number_of_channels(Some(channels)),
         }
     }
 }
@@ -251,7 +248,7 @@ fn inherited_component(draft: &Draft, id: usize) -> Option<DolbyComponent> {
     })
 }
 
-/// For a service that has not been heard. It is taken to be mono unless more is known.
+/// The code by the count alone. A service is taken to be mono unless more is known.
 fn number_of_channels(channels: Option<u8>) -> u8 {
     match channels.unwrap_or(1) {
         ..=1 => 0,

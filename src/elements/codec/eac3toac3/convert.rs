@@ -8,7 +8,8 @@ use gst::{prelude::*, subclass::prelude::*};
 use super::CAT;
 use crate::convert::{Converted, Converter, Method};
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::{add_pads, lock, pad_from, template};
+use crate::support::plugging::post_latency;
+use crate::support::plumbing::{Flow, PadMethods, add_pads, lock, pad_from, query_with_latency, template};
 use crate::syntax::Error;
 
 /// How many frames a stream may begin with that give no output, not even silence: two seconds of long ones.
@@ -97,16 +98,8 @@ impl ObjectSubclass for ConvertImp {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            });
-        let src = pad_from(class, "src").query_function(|_, parent, query| {
-            Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-        });
+        let sink = pad_from(class, "sink").chain_method(Self::chain).event_method(Self::sink_event);
+        let src = pad_from(class, "src").query_method(Self::src_query);
         let state = Mutex::new(State::new(super::MAX_BITRATE));
         Self { sink: sink.build(), src: src.build(), state, damage: DamageReports::default() }
     }
@@ -134,7 +127,7 @@ impl ElementImpl for ConvertImp {
 }
 
 impl ConvertImp {
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         let time = buffer.pts().map(Duration::from);
         if buffer.flags().contains(gst::BufferFlags::DISCONT) {
             self.skip_to(time)?;
@@ -149,8 +142,7 @@ impl ConvertImp {
 
         if new_latency {
             gst::debug!(CAT, imp = self, "a frame waits up to {latency:?} for the rest of its set");
-            // Without a bus there is no pipeline whose latency could be wrong.
-            let _ = self.obj().post_message(gst::message::Latency::builder().src(&*self.obj()).build());
+            post_latency(&*self.obj());
         }
         match result {
             Ok(()) => lock(&self.state).progress = Progress::Converting,
@@ -186,7 +178,7 @@ impl ConvertImp {
     }
 
     /// After a hole. Without a time, the frame that was begun is completed with silence.
-    fn skip_to(&self, time: Option<Duration>) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn skip_to(&self, time: Option<Duration>) -> Flow {
         let mut state = lock(&self.state);
         let result = match time {
             Some(time) => state.converter.skip_to(time),
@@ -202,11 +194,7 @@ impl ConvertImp {
     }
 
     /// `input` is the buffer that has just been converted.
-    fn push_frames(
-        &self,
-        mut state: MutexGuard<State>,
-        input: Option<&gst::Buffer>,
-    ) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn push_frames(&self, mut state: MutexGuard<State>, input: Option<&gst::Buffer>) -> Flow {
         let mut buffers = Vec::new();
         for frame in state.converter.take() {
             if state.is_in_segment(&frame) {
@@ -299,13 +287,7 @@ impl ConvertImp {
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let answered = gst::Pad::query_default(&self.src, Some(&*self.obj()), query);
-        if let (true, gst::QueryViewMut::Latency(query)) = (answered, query.view_mut()) {
-            let own = clock_time(lock(&self.state).latency).unwrap_or_default();
-            let (live, min, max) = query.result();
-            query.set(live, min + own, max.opt_add(own));
-        }
-        answered
+        query_with_latency(&self.src, query, || clock_time(lock(&self.state).latency).unwrap_or_default())
     }
 }
 

@@ -6,7 +6,7 @@ use super::MAX_BITRATE;
 use super::convert::Convert;
 use crate::elements::AUTHOR;
 use crate::elements::codec::eac3serviceparse::Eac3ServiceParse;
-use crate::support::plumbing::lock;
+use crate::support::plumbing::{add_pads, lock, template};
 
 pub struct Eac3ToAc3 {
     sink: gst::GhostPad,
@@ -22,7 +22,8 @@ impl ObjectSubclass for Eac3ToAc3 {
     type ParentType = gst::Bin;
 
     fn with_class(class: &Self::Class) -> Self {
-        let pad = |name| gst::GhostPad::from_template(&class.pad_template(name).unwrap());
+        let pad =
+            |name| gst::GhostPad::from_template(&class.pad_template(name).expect("the element has this template"));
         Self { sink: pad("sink"), src: pad("src"), convert: glib::Object::new(), bitrate: Mutex::new(MAX_BITRATE) }
     }
 }
@@ -55,8 +56,7 @@ impl ObjectImpl for Eac3ToAc3 {
     fn constructed(&self) {
         self.parent_constructed();
         self.assemble().expect("the plugin's own elements link");
-        self.obj().add_pad(&self.sink).unwrap();
-        self.obj().add_pad(&self.src).unwrap();
+        add_pads(&*self.obj(), [self.sink.upcast_ref(), self.src.upcast_ref()]);
     }
 }
 
@@ -80,8 +80,8 @@ impl ElementImpl for Eac3ToAc3 {
             let sink = super::input_caps();
             let src = gst::Caps::builder("audio/x-ac3").field("framed", true).field("alignment", "frame").build();
             vec![
-                gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink).unwrap(),
-                gst::PadTemplate::new("src", gst::PadDirection::Src, gst::PadPresence::Always, &src).unwrap(),
+                template("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink),
+                template("src", gst::PadDirection::Src, gst::PadPresence::Always, &src),
             ]
         });
         &TEMPLATES

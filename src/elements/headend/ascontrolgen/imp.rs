@@ -6,7 +6,8 @@ use gst::subclass::prelude::*;
 use super::settings::Settings;
 use super::stream::{FORMATS, Item, Release, Stream};
 
-use crate::support::plumbing::{add_pads, filter_templates, lock, pad_from};
+use crate::support::plugging::post_latency;
+use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from, query_with_latency};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("ascontrolgen", gst::DebugColorFlags::empty(), Some("AS_control_data generator"))
@@ -26,7 +27,7 @@ impl AsControlGen {
         *lock(&self.settings)
     }
 
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         let threshold = self.settings().threshold_power();
         let mut stream = lock(&self.stream);
         let held = stream.as_mut().ok_or(gst::FlowError::NotNegotiated)?.hold_audio(buffer, threshold);
@@ -39,7 +40,7 @@ impl AsControlGen {
     }
 
     /// Pushes what has been decided, or everything. Events go on even if audio is not accepted.
-    fn release(&self, release: Release) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn release(&self, release: Release) -> Flow {
         let settings_at = |time: Option<gst::ClockTime>| {
             if self.obj().has_active_control_bindings() {
                 let event = self.src.sticky_event::<gst::event::Segment>(0);
@@ -91,7 +92,7 @@ impl AsControlGen {
         gst::debug!(CAT, imp = self, "looking {latency} ahead");
         *lock(&self.stream) = Some(stream);
         if std::mem::replace(&mut *lock(&self.latency), latency) != latency {
-            let _ = self.obj().post_message(gst::message::Latency::builder().src(&*self.obj()).build());
+            post_latency(&*self.obj());
         }
     }
 
@@ -131,13 +132,7 @@ impl AsControlGen {
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let answered = gst::Pad::query_default(&self.src, Some(&*self.obj()), query);
-        if let (true, gst::QueryViewMut::Latency(query)) = (answered, query.view_mut()) {
-            let (live, min, max) = query.result();
-            let own = *lock(&self.latency);
-            query.set(live, min + own, max.opt_add(own));
-        }
-        answered
+        query_with_latency(&self.src, query, || *lock(&self.latency))
     }
 }
 
@@ -150,17 +145,9 @@ impl ObjectSubclass for AsControlGen {
     fn with_class(class: &Self::Class) -> Self {
         let pad = |name| pad_from(class, name);
         // Allocation is not proxied: the look-ahead would run a bounded pool dry.
-        let sink = pad("sink")
-            .flags(gst::PadFlags::PROXY_CAPS)
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |imp| imp.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |imp| imp.sink_event(event))
-            });
-        let src = pad("src").flags(gst::PadFlags::PROXY_CAPS).query_function(|_, parent, query| {
-            Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
-        });
+        let sink =
+            pad("sink").flags(gst::PadFlags::PROXY_CAPS).chain_method(Self::chain).event_method(Self::sink_event);
+        let src = pad("src").flags(gst::PadFlags::PROXY_CAPS).query_method(Self::src_query);
         Self {
             sink: sink.build(),
             src: src.build(),

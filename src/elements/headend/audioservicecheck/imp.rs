@@ -10,7 +10,7 @@ use crate::conformance::{Checker, Finding};
 use crate::elements::AUTHOR;
 use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::{add_pads, filter_templates, lock, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("audioservicecheck", gst::DebugColorFlags::empty(), Some("Audio service conformance"))
@@ -40,8 +40,8 @@ enum Input<'a> {
 }
 
 pub struct AudioServiceCheck {
-    sinkpad: gst::Pad,
-    srcpad: gst::Pad,
+    sink: gst::Pad,
+    src: gst::Pad,
     settings: Mutex<Settings>,
     state: Mutex<Option<State>>,
     damage: DamageReports,
@@ -94,14 +94,14 @@ impl AudioServiceCheck {
         Ok(())
     }
 
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         let Ok(bytes) = buffer.map_readable() else {
             gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read a buffer"));
             return Err(gst::FlowError::Error);
         };
         self.check(Input::Data(&bytes))?;
         drop(bytes);
-        self.srcpad.push(buffer)
+        self.src.push(buffer)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -119,7 +119,7 @@ impl AudioServiceCheck {
             }
             _ => {}
         }
-        gst::Pad::event_default(&self.sinkpad, Some(&*self.obj()), event)
+        gst::Pad::event_default(&self.sink, Some(&*self.obj()), event)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
@@ -129,7 +129,7 @@ impl AudioServiceCheck {
             scheduling.add_scheduling_modes([gst::PadMode::Push]);
             return true;
         }
-        gst::Pad::query_default(&self.srcpad, Some(&*self.obj()), query)
+        gst::Pad::query_default(&self.src, Some(&*self.obj()), query)
     }
 }
 
@@ -161,20 +161,9 @@ impl ObjectSubclass for AudioServiceCheck {
             let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
             pad_from(class, name).flags(flags)
         };
-        let sinkpad = pad("sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            })
-            .build();
-        let srcpad = pad("src")
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-            })
-            .build();
-        Self { sinkpad, srcpad, settings: Mutex::default(), state: Mutex::default(), damage: DamageReports::default() }
+        let sink = pad("sink").chain_method(Self::chain).event_method(Self::sink_event).build();
+        let src = pad("src").query_method(Self::src_query).build();
+        Self { sink, src, settings: Mutex::default(), state: Mutex::default(), damage: DamageReports::default() }
     }
 }
 
@@ -200,18 +189,18 @@ impl ObjectImpl for AudioServiceCheck {
         &PROPERTIES
     }
 
-    fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
+    fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
         let mut settings = lock(&self.settings);
-        match pspec.name() {
+        match spec.name() {
             "profile" => settings.profile = value.get().expect("type checked upstream"),
             "report" => settings.report = value.get().expect("type checked upstream"),
             _ => unreachable!(),
         }
     }
 
-    fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
+    fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
         let settings = lock(&self.settings);
-        match pspec.name() {
+        match spec.name() {
             "profile" => settings.profile.to_value(),
             "report" => settings.report.to_value(),
             _ => unreachable!(),
@@ -220,7 +209,7 @@ impl ObjectImpl for AudioServiceCheck {
 
     fn constructed(&self) {
         self.parent_constructed();
-        add_pads(&*self.obj(), [&self.sinkpad, &self.srcpad]);
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
     }
 }
 

@@ -12,7 +12,7 @@ use super::writer::SlotWriter;
 use super::{CAT, MuxPad, media};
 use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::{lock, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, lock, pad_from, template};
 use crate::syntax::ts::Pid;
 
 /// As on `mpegtsmux`, a pad's number from here on is its PID. Lower numbers count from the other.
@@ -68,7 +68,7 @@ impl AudioServiceMux {
         gst::FlowError::Error
     }
 
-    fn chain(&self, pad: &MuxPad, buffer: &gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, pad: &MuxPad, buffer: &gst::Buffer) -> Flow {
         let blocked = |queues: &mut Queues| {
             queues.flow.is_ok() && queues.of(pad).is_some_and(|queue| !queue.flushing && queue.is_full())
         };
@@ -82,7 +82,7 @@ impl AudioServiceMux {
         self.enqueue(pad, batch)
     }
 
-    fn enqueue(&self, pad: &MuxPad, batch: Result<Batch, String>) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn enqueue(&self, pad: &MuxPad, batch: Result<Batch, String>) -> Flow {
         let subject = || format!("The stream on pad {}", pad.name());
         let mut batch = batch.map_err(|reason| self.refuse(&format!("{} cannot be muxed: {reason}", subject())))?;
         for warning in &batch.warnings {
@@ -258,9 +258,7 @@ impl ObjectSubclass for AudioServiceMux {
             .event_function(|pad, parent, event| {
                 event.type_() != gst::EventType::Seek && gst::Pad::event_default(pad, parent, event)
             })
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
-            });
+            .query_method(Self::src_query);
         Self {
             src: src.build(),
             settings: Mutex::default(),
@@ -288,7 +286,7 @@ impl ObjectImpl for AudioServiceMux {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.src).unwrap();
+        add_pads(&*self.obj(), [&self.src]);
     }
 }
 
@@ -311,12 +309,13 @@ impl ElementImpl for AudioServiceMux {
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
             use gst::{PadDirection::*, PadPresence::*};
-            let input = gst::Caps::from_str(media::CAPS).unwrap();
+            let input = gst::Caps::from_str(media::CAPS).expect("the caps are well formed");
             let output =
                 gst::Caps::builder("video/mpegts").field("systemstream", true).field("packetsize", 188).build();
             [
-                gst::PadTemplate::with_gtype("sink_%u", Sink, Request, &input, MuxPad::static_type()).unwrap(),
-                gst::PadTemplate::new("src", Src, Always, &output).unwrap(),
+                gst::PadTemplate::with_gtype("sink_%u", Sink, Request, &input, MuxPad::static_type())
+                    .expect("the name suits the presence"),
+                template("src", Src, Always, &output),
             ]
         });
         &*TEMPLATES

@@ -13,8 +13,8 @@ use gst_audio::AudioInfo;
 
 use crate::engine::{self, Time, duration_of, frames_in};
 use crate::meta::{BufferMeta, Eac3Metadata};
-use crate::support::demuxing::post_message;
-use crate::support::plumbing::{Flow, add_pads, filter_templates, lock, pad_from};
+use crate::support::plugging::post_latency;
+use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from, query_with_latency};
 
 const FRAME: usize = 1536;
 const DELAY: usize = 256;
@@ -173,22 +173,16 @@ impl FramerImp {
             _ => {}
         });
         if is_first_format {
-            post_message(&*self.obj(), gst::message::Latency::builder().src(&*self.obj()).build());
+            post_latency(&*self.obj());
         }
         event.type_() == gst::EventType::Gap || event.has_name(END_OF_FORMAT) || self.src.push_event(event)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let answered = gst::Pad::query_default(&self.src, Some(&*self.obj()), query);
-        if let gst::QueryViewMut::Latency(latency) = query.view_mut()
-            && answered
-        {
+        query_with_latency(&self.src, query, || {
             let rate = lock(&self.state).info.as_ref().map_or(48_000, AudioInfo::rate);
-            let own = ClockTime::from_nseconds(duration_of((FRAME + DELAY) as i64, rate) as u64);
-            let (live, minimum, maximum) = latency.result();
-            latency.set(live, minimum.saturating_add(own), maximum.opt_saturating_add(own));
-        }
-        answered
+            ClockTime::from_nseconds(duration_of((FRAME + DELAY) as i64, rate) as u64)
+        })
     }
 }
 
@@ -200,16 +194,10 @@ impl ObjectSubclass for FramerImp {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            })
+            .chain_method(Self::chain)
+            .event_method(Self::sink_event)
             .flags(gst::PadFlags::ACCEPT_TEMPLATE);
-        let src = pad_from(class, "src").query_function(|_, parent, query| {
-            Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-        });
+        let src = pad_from(class, "src").query_method(Self::src_query);
         Self { sink: sink.build(), src: src.build(), state: Mutex::default() }
     }
 }

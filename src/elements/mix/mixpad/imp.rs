@@ -8,8 +8,8 @@ use super::route::{Agreed, Route, template_caps};
 use crate::dsp::Layout;
 use crate::engine::{self, Format, OwnSettings, Settings};
 use crate::support::demuxing::discard;
-use crate::support::graph;
 use crate::support::plumbing::{Flow, lock, make};
+use crate::support::{graph, plugging};
 
 pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("receivermixpad", gst::DebugColorFlags::empty(), Some("Further output of the mix"))
@@ -149,8 +149,7 @@ impl MixPad {
 
     fn report(&self, error: glib::Error) {
         if let Some(bin) = self.obj().parent_element() {
-            let message = gst::message::Error::builder_from_error(error).src(&bin).build();
-            crate::support::demuxing::post_message(&bin, message);
+            plugging::post_error(&bin, error);
         }
     }
 
@@ -229,20 +228,15 @@ impl MixPad {
         plugged.elements.clone_from(&elements);
         let Some(bin) = pad.queue().parent().and_downcast::<gst::Bin>() else { return Ok(()) };
         let start = || {
-            pad.set_target(gst::Pad::NONE).ok()?;
+            pad.set_target(gst::Pad::NONE)?;
             let mut src = self.queue_src();
             for element in &elements {
-                // They work the same in PAUSED, and so the bin's changes of state cannot race with ours.
-                element.set_locked_state(true);
-                bin.add(element).ok()?;
-                src.link_full(&element.static_pad("sink")?, gst::PadLinkCheck::empty()).ok()?;
-                element.set_state(gst::State::Paused).ok()?;
-                src = element.static_pad("src")?;
+                src = plugging::append_paused(&bin, &src, element)?;
             }
-            pad.set_target(Some(&src)).ok()
+            pad.set_target(Some(&src))
         };
         let failed = || format!("Cannot start the elements in front of {}.", pad.name());
-        start().ok_or_else(|| glib::Error::new(gst::CoreError::StateChange, &failed()))
+        start().map_err(|_| glib::Error::new(gst::CoreError::StateChange, &failed()))
     }
 }
 

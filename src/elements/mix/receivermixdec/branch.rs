@@ -13,7 +13,8 @@ use crate::elements::ts::pmtaudiotags::stream_tags::recognisable_codec;
 use crate::meta::pair::{Coded, Role};
 use crate::service::Codec;
 use crate::support::decoders;
-use crate::support::demuxing::{discard, post_message};
+use crate::support::demuxing::discard;
+use crate::support::plugging;
 use crate::support::plumbing::{lock, make};
 
 /// Where the branches of one role stand.
@@ -37,28 +38,19 @@ impl Place {
 
     /// Whatever becomes of the associated service, the main plays on.
     pub fn report(&self, error: glib::Error) {
-        let bin = self.bin();
-        let message = match self.role {
-            Role::Main => gst::message::Error::builder_from_error(error).src(&bin).build(),
-            Role::Associated => gst::message::Warning::builder_from_error(error).src(&bin).build(),
-        };
-        post_message(&bin, message);
+        match self.role {
+            Role::Main => plugging::post_error(&self.bin(), error),
+            Role::Associated => plugging::post_warning(&self.bin(), error),
+        }
     }
 
     /// Starts `element` behind `src`, and returns its source pad.
     fn append(&self, src: &gst::Pad, element: &gst::Element, job: &str) -> Result<gst::Pad, glib::Error> {
         element.set_property("name", format!("{}-{job}", self.role));
-        // Parsers and decoders work the same in PAUSED, and so the bin's changes of state cannot race with ours.
-        element.set_locked_state(true);
-        let start = || {
-            self.bin().add(element).ok()?;
-            src.link_full(&element.static_pad("sink")?, gst::PadLinkCheck::empty()).ok()?;
-            element.set_state(gst::State::Paused).ok()?;
-            element.static_pad("src")
-        };
         let name = element.factory().map_or(element.type_().name().into(), |factory| factory.name());
         gst::info!(CAT, obj = self.bin(), "The {} {job} is {name}", self.role);
-        start().ok_or_else(|| glib::Error::new(gst::CoreError::StateChange, &format!("Cannot start {name}.")))
+        plugging::append_paused(&self.bin(), src, element)
+            .map_err(|_| glib::Error::new(gst::CoreError::StateChange, &format!("Cannot start {name}.")))
     }
 
     fn plug_decoder(self: &Arc<Self>, src: &gst::Pad, caps: &gst::Caps) -> Result<(), glib::Error> {

@@ -6,7 +6,7 @@ use gst::subclass::prelude::*;
 use crate::elements::AUTHOR;
 use crate::elements::ts::forward_event;
 use crate::meta::BufferMeta;
-use crate::support::plumbing::{add_pads, coded_audio_caps, filter_templates, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, coded_audio_caps, filter_templates, pad_from};
 use crate::syntax::handover;
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
@@ -19,7 +19,7 @@ pub struct AsControlExtract {
 }
 
 impl AsControlExtract {
-    fn chain(&self, mut buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, mut buffer: gst::Buffer) -> Flow {
         let found = handover::read(&buffer.map_readable().map_err(|_| gst::FlowError::Error)?);
         if let Some((len, control)) = found {
             gst::log!(CAT, imp = self, "{control:?} at {}", buffer.pts().display());
@@ -44,13 +44,9 @@ impl ObjectSubclass for AsControlExtract {
     type ParentType = gst::Element;
 
     fn with_class(class: &Self::Class) -> Self {
-        let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|pad, parent, event| {
-                forward_event(event, |event| gst::Pad::event_default(pad, parent, event))
-            });
+        let sink = pad_from(class, "sink").chain_method(Self::chain).event_function(|pad, parent, event| {
+            forward_event(event, |event| gst::Pad::event_default(pad, parent, event))
+        });
         let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
         Self { sink: sink.flags(flags).build(), src: pad_from(class, "src").flags(flags).build() }
     }

@@ -16,6 +16,7 @@ use crate::meta::signalling::Signalling;
 use crate::service::transport::Observed;
 use crate::service::{Preferences, Service, select};
 use crate::support::demuxing::{self, preselection_event};
+use crate::support::plugging;
 use crate::support::plumbing::{DemuxPad, coded_audio_caps, lock, make};
 use crate::support::selection::{AssociatedService, Selection};
 use crate::syntax::ts::Pid;
@@ -172,11 +173,8 @@ impl AudioServiceDemux {
         let filters = if stream.audio { self.audio_filters(stream) } else { Vec::new() };
         let mut src = inner.clone();
         for filter in &filters {
-            bin.add(filter)?;
-            let (Some(sink), Some(next)) = (filter.static_pad("sink"), filter.static_pad("src")) else { continue };
-            src.link_full(&sink, gst::PadLinkCheck::empty()).map_err(|error| glib::bool_error!("{error}"))?;
+            src = plugging::append(bin.upcast_ref(), &src, filter)?;
             filter.sync_state_with_parent()?;
-            src = next;
         }
         // Like the demuxer's own, the pad has its stream-start and caps by the time it is added.
         if let Some(sink) = inner.peer() {

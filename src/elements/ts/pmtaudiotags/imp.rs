@@ -11,7 +11,7 @@ use crate::elements::ts::forward_event;
 use crate::meta::signalling::Signalling;
 use crate::service::Codec;
 use crate::service::transport::{self, Observed};
-use crate::support::plumbing::{add_pads, coded_audio_caps, filter_templates, lock, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, coded_audio_caps, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| gst::DebugCategory::new("pmtaudiotags", gst::DebugColorFlags::empty(), Some("PMT audio tags")));
@@ -114,7 +114,7 @@ impl PmtAudioTags {
         }
     }
 
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         self.update(|state| state.observer.buffer(&buffer, state.recognisable));
         let mut state = lock(&self.state);
         if state.observer.needs_more() && state.held.len() < MAX_HELD {
@@ -126,7 +126,7 @@ impl PmtAudioTags {
         self.src.push(buffer)
     }
 
-    fn release(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn release(&self) -> Flow {
         let held = std::mem::take(&mut lock(&self.state).held);
         for buffer in held {
             self.src.push(buffer)?;
@@ -192,18 +192,8 @@ impl ObjectSubclass for PmtAudioTags {
 
     fn with_class(class: &Self::Class) -> Self {
         // The sink does not proxy caps: what comes in may be mislabelled.
-        let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            });
-        let src = pad_from(class, "src")
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-            })
-            .flags(gst::PadFlags::PROXY_CAPS);
+        let sink = pad_from(class, "sink").chain_method(Self::chain).event_method(Self::sink_event);
+        let src = pad_from(class, "src").query_method(Self::src_query).flags(gst::PadFlags::PROXY_CAPS);
         Self { sink: sink.build(), src: src.build(), state: Mutex::default(), listener: OnceLock::new() }
     }
 }

@@ -19,7 +19,9 @@ use crate::meta::events::tap_activity::{self, Activity};
 use crate::meta::signalling::Signalling;
 use crate::service::transport::Observed;
 use crate::support::graph;
-use crate::support::plumbing::{DemuxPad, add_pads, filter_templates, lock, pad_from, transport_stream_caps};
+use crate::support::plumbing::{
+    DemuxPad, PadMethods, add_pads, filter_templates, lock, pad_from, transport_stream_caps,
+};
 use crate::syntax::ts::Pid;
 
 /// What the tap's owner has asked for.
@@ -334,30 +336,20 @@ impl ObjectSubclass for TsAudioTap {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(
-                    parent,
-                    || Err(gst::FlowError::Error),
-                    |tap| {
-                        tap.set_activity(Activity::Demuxing);
-                        let flow = tap.chain(buffer);
-                        tap.set_activity(Activity::Reading);
-                        flow
-                    },
-                )
+            .chain_method(|tap: &Self, buffer| {
+                tap.set_activity(Activity::Demuxing);
+                let flow = tap.chain(buffer);
+                tap.set_activity(Activity::Reading);
+                flow
             })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |tap| tap.sink_event(event))
-            })
+            .event_method(Self::sink_event)
             .flags(gst::PadFlags::PROXY_CAPS);
         let src = pad_from(class, "src")
             .getrange_function(|_, parent, offset, _, size| {
                 let range = |tap: &Self| tap.range(offset, size).map(gst::PadGetRangeSuccess::NewBuffer);
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), range)
             })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |tap| tap.src_event(event))
-            })
+            .event_method(Self::src_event)
             .activatemode_function(|_, parent, mode, active| {
                 let follow = |tap: &Self| mode != gst::PadMode::Pull || tap.sink.activate_mode(mode, active).is_ok();
                 let done = Self::catch_panic_pad_function(parent, || false, follow);

@@ -8,12 +8,10 @@ use gst::subclass::prelude::*;
 use super::{CAT, State, TsAudioTap};
 use crate::elements::ts::tsaudiotap::discovery::Upstream;
 use crate::elements::ts::tsaudiotap::look_ahead::LookAhead;
-use crate::support::plumbing::lock;
+use crate::support::plumbing::{Flow, lock};
 
 /// Ends a look-ahead that is fed a few bytes at a time.
 const MAX_QUEUED: usize = 200_000;
-
-type Flow = Result<gst::FlowSuccess, gst::FlowError>;
 
 #[derive(Default)]
 pub struct Queue {
