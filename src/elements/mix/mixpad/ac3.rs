@@ -1,11 +1,12 @@
 //! The mix as AC-3, for S/PDIF or HDMI (ATSC A/53 Part 6 8.3.1).
 
 use gst::prelude::*;
+use once_cell::sync::OnceCell;
 
 use super::framer::Framer;
 use super::imp::CAT;
 use crate::meta::{BufferMeta, Eac3Metadata};
-use crate::support::plumbing::make;
+use crate::support::plumbing::{make, missing_element};
 use crate::syntax::eac3::copy_metadata_to_ac3;
 
 const ENCODER: &str = "avenc_ac3";
@@ -29,8 +30,18 @@ pub fn input_caps(peer: &gst::Caps) -> Result<gst::Caps, glib::Error> {
         let fields = gst::Structure::from_iter("audio/x-raw", shared.map(|(name, value)| (name, value.clone())));
         raw.make_mut().append_structure(fields);
     }
-    let template = make(ENCODER, PACKAGE)?.pad_template("sink");
-    Ok(template.map_or_else(gst::Caps::new_empty, |template| raw.intersect(template.caps())))
+    Ok(raw.intersect(encoder_sink_caps()?))
+}
+
+/// From the registry, at each negotiation until the encoder is there.
+fn encoder_sink_caps() -> Result<&'static gst::Caps, glib::Error> {
+    static CAPS: OnceCell<gst::Caps> = OnceCell::new();
+    CAPS.get_or_try_init(|| {
+        let factory = gst::ElementFactory::find(ENCODER).ok_or_else(|| missing_element(ENCODER, PACKAGE))?;
+        let templates = factory.static_pad_templates();
+        let sink = templates.iter().find(|template| template.direction() == gst::PadDirection::Sink);
+        Ok(sink.map_or_else(gst::Caps::new_empty, |template| template.caps()))
+    })
 }
 
 /// The elements that encode it.

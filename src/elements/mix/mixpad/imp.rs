@@ -1,8 +1,9 @@
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{LazyLock, Mutex, OnceLock};
+use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
+use once_cell::sync::OnceCell;
 
 use super::route::{Agreed, Route, template_caps};
 use crate::dsp::Layout;
@@ -25,7 +26,7 @@ struct Plugged {
 #[derive(Default)]
 pub struct MixPad {
     settings: Mutex<Settings>,
-    queue: OnceLock<gst::Element>,
+    queue: OnceCell<gst::Element>,
     /// Held while the elements after the queue are changed, and while a flush starts in them.
     plugged: Mutex<Plugged>,
     /// What comes out of the queue was mixed for a peer that has gone.
@@ -65,9 +66,8 @@ impl super::MixPad {
             })
             .proxy_pad_event_function(|proxy, _, event| outer(proxy).is_ok_and(|pad| pad.imp().push_event(event)))
             .build();
-        let queue = make("queue", "libgstreamer1.0-0")?;
+        let queue = pad.imp().queue.get_or_try_init(|| make("queue", "libgstreamer1.0-0"))?;
         queue.set_property("silent", true);
-        pad.imp().queue.get_or_init(|| queue);
         pad.imp().watch_queue();
         Ok(pad)
     }
