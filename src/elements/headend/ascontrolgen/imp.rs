@@ -6,6 +6,7 @@ use gst::subclass::prelude::*;
 use super::settings::Settings;
 use super::stream::{FORMATS, Item, Release, Stream};
 
+use crate::meta::{AsControl, BufferMeta};
 use crate::support::plugging::post_latency;
 use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from, query_with_latency};
 
@@ -58,8 +59,13 @@ impl AsControlGen {
         loop {
             let item = lock(&self.stream).as_mut().and_then(|stream| stream.release(release, settings_at));
             match item {
-                Some(Item::Audio(buffer)) if flow.is_ok() => flow = self.src.push(buffer),
-                Some(Item::Audio(_)) => {}
+                Some(Item::Audio(buffer)) if flow.is_ok() => {
+                    gst::log!(CAT, imp = self, "{:?} at {}", AsControl::from_buffer(&buffer), buffer.pts().display());
+                    flow = self.src.push(buffer);
+                }
+                Some(Item::Audio(buffer)) => {
+                    gst::debug!(CAT, imp = self, "dropping the audio at {} after {flow:?}", buffer.pts().display())
+                }
                 Some(Item::Event(event)) => {
                     self.src.push_event(event);
                 }
@@ -85,6 +91,7 @@ impl AsControlGen {
     fn set_format(&self, info: gst_audio::AudioInfo) {
         self.drain();
         if self.obj().control_binding("fade").is_some() {
+            gst::debug!(CAT, imp = self, "the fade property is controlled, so the auto mode does not duck");
             lock(&self.settings).take_fade_as_set();
         }
         let stream = Stream::new(info, &self.settings());

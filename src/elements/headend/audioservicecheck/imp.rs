@@ -52,6 +52,7 @@ impl AudioServiceCheck {
         let settings = lock(&self.settings).clone();
         let checker = Checker::new(settings.profile.profile());
         let path = settings.report.filter(|path| !path.is_empty()).map(PathBuf::from);
+        gst::info!(CAT, imp = self, "checking by the profile {:?}, with the report in {path:?}", settings.profile);
         let create = |path: PathBuf| ReportFile::create(path.clone(), &checker).map_err(|it| write_error(&path, it));
         let report = path.map(create).transpose()?;
         self.damage.reset();
@@ -70,6 +71,7 @@ impl AudioServiceCheck {
         state.finished = matches!(input, Input::End);
         let written = match &mut state.report {
             Some(report) if ends || report.is_stale() => {
+                gst::debug!(CAT, imp = self, "writing {}", report.path.display());
                 report.write(&state.checker).map_err(|error| write_error(&report.path, error))
             }
             _ => Ok(()),
@@ -108,6 +110,7 @@ impl AudioServiceCheck {
         // A failure has been posted, and downstream needs the event all the same.
         match event.type_() {
             gst::EventType::FlushStop => {
+                gst::debug!(CAT, imp = self, "what follows the flush is not held to what came before");
                 let _ = self.check(Input::Jump);
             }
             gst::EventType::Eos => {

@@ -99,6 +99,7 @@ impl AudioServiceMux {
 
     /// No event goes on: the output is a stream of its own, and what has been sent stays sent.
     fn sink_event(&self, pad: &MuxPad, event: &gst::Event) -> bool {
+        gst::log!(CAT, obj = pad, "{event:?}");
         if event.is_serialized() {
             let batch = lock(&pad.imp().input).event(event, self.settings().aac_format);
             if self.enqueue(pad, batch).is_err() {
@@ -138,6 +139,7 @@ impl AudioServiceMux {
         let mut query = gst::query::Latency::new();
         let (live, min, _) =
             gst::Pad::query_default(&self.src, Some(&*self.obj()), &mut query).then(|| query.result())?;
+        gst::debug!(CAT, imp = self, "upstream has a latency of {min}; live: {live}");
         *lock(&self.upstream) = if live { Upstream::Live { latency: min } } else { Upstream::NotLive };
         Some((live, min))
     }
@@ -347,6 +349,7 @@ impl ElementImpl for AudioServiceMux {
             .build();
         queues.by_pid.insert(pid, Queue::new(pad.clone()));
         drop(queues);
+        gst::debug!(CAT, obj = pad, "is sent on PID {pid}");
         self.obj().add_pad(&pad).ok()?;
         self.obj().child_added(&pad, &pad.name());
         Some(pad.upcast())
@@ -354,7 +357,7 @@ impl ElementImpl for AudioServiceMux {
 
     fn release_pad(&self, pad: &gst::Pad) {
         if let Some(pad) = pad.downcast_ref::<MuxPad>() {
-            // What it has queued is still sent.
+            gst::debug!(CAT, obj = pad, "released; what it has queued is still sent");
             self.change_queue(pad, |queue| {
                 queue.released = true;
                 queue.ended = true;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::CAT;
 use super::frames::{Framed, Framer, Options};
 use super::media::Media;
 use super::queues::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
@@ -247,6 +248,7 @@ impl Input {
 
     fn set_caps(&mut self, caps: &gst::StructureRef, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
         let mut media = Media::from_caps(caps).ok_or_else(|| format!("{} is not supported", caps.name()))?;
+        gst::debug!(CAT, "{caps} is carried as {media:?}");
         let raw = (caps.get("stream-format") == Ok("raw")).then(|| codec_data(caps)).transpose()?;
         // tsdemux may change the caps of ADTS in mid-frame, so that alone does not end a run of bytes.
         if raw.is_some() || !matches!(media, Media::Audio(audio) if audio.is_authored()) {

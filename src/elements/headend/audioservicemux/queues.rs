@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 
-use super::MuxPad;
 use super::input::{Batch, Facts};
 use super::media::Media;
+use super::{CAT, MuxPad};
 use crate::meta::AsControl;
 use crate::syntax::multiplex::{Pes, TimeBase};
 use crate::syntax::pes::TICKS_PER_SECOND;
@@ -209,10 +209,14 @@ impl Queues {
             units.retain(|unit| clock.is_none_or(|clock| unit.due >= clock - SECOND));
         }
         let dropped = units.len() < count;
+        if dropped {
+            gst::debug!(CAT, obj = pad, "{} packets are too late, and are dropped", count - units.len());
+        }
         if let (Some(first), Some(last)) = (units.first(), units.last()) {
             // A damaged timestamp must not hold back what follows it.
             let doubtful = queue.units.iter_mut().rev().take(queue.newest);
             for unit in doubtful.filter(|unit| unit.due > first.due + SECOND) {
+                gst::debug!(CAT, obj = pad, "a packet due at {} is sent at {} with the next", unit.due, first.due);
                 unit.due = first.due;
             }
             queue.reached = Some(last.due);
@@ -250,13 +254,20 @@ impl Queues {
             }
         }
         let shares = self.by_pid.iter_mut().map(|(&pid, queue)| {
-            queue.passed_over = !queue.has_reached(end);
+            let is_missing = !queue.has_reached(end);
+            if is_missing && !queue.passed_over {
+                gst::info!(CAT, obj = queue.pad, "is not waited for from {}", clock_time(start));
+            }
+            queue.passed_over = is_missing;
             let next_pts = queue.units.front().and_then(|unit| unit.pes.pts);
             let units = queue.take_before(queue.share_end(end));
             let facts = units.last().or(queue.units.front()).map(|unit| &unit.facts).or(queue.facts.as_ref()).cloned();
             Share { pid, pad: queue.pad.clone(), facts, next_pts, units }
         });
         let time_base = if self.clock.is_some() && followed.is_none() { TimeBase::New } else { TimeBase::Continues };
+        if time_base == TimeBase::New {
+            gst::info!(CAT, "a new time base starts at {}", clock_time(start));
+        }
         let slot = Slot { start, time_base, shares: shares.collect() };
         self.clock = Some(end);
         self.stalled_since = None;

@@ -175,6 +175,7 @@ impl ElementImpl for ReceiverMixBin {
             self.release_pad(pad.upcast_ref());
             return None;
         }
+        gst::debug!(CAT, obj = pad, "Requested");
         bin.child_added(&pad, &pad.name());
         Some(pad.upcast())
     }

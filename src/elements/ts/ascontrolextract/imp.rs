@@ -24,6 +24,7 @@ impl AsControlExtract {
         if let Some((len, control)) = found {
             gst::log!(CAT, imp = self, "{control:?} at {}", buffer.pts().display());
             if len == buffer.size() {
+                gst::debug!(CAT, imp = self, "dropping a PES packet that has no audio");
                 return Ok(gst::FlowSuccess::Ok);
             }
             let buffer = buffer.make_mut();

@@ -118,6 +118,7 @@ impl PmtAudioTags {
         self.update(|state| state.observer.buffer(&buffer, state.recognisable));
         let mut state = lock(&self.state);
         if state.observer.needs_more() && state.held.len() < MAX_HELD {
+            gst::debug!(CAT, imp = self, "holding a buffer back, since the bytes so far do not tell the codec");
             state.held.push(buffer);
             return Ok(gst::FlowSuccess::Ok);
         }

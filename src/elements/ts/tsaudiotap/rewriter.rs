@@ -380,7 +380,11 @@ impl Rewriter {
         if self.relabels.is_some() {
             let relabel = |pmt| Relabel::for_pmt(pmt, |stream| self.carriage(pmt, stream));
             let pmts = self.tables.pmts.iter();
-            self.relabels = Some(pmts.filter_map(|(&number, pmt)| Some((number, relabel(pmt)?))).collect());
+            let relabels: BTreeMap<_, _> = pmts.filter_map(|(&number, pmt)| Some((number, relabel(pmt)?))).collect();
+            for number in relabels.keys() {
+                gst::debug!(CAT, "tsdemux is shown the PMT of programme {number} in a form that it can use");
+            }
+            self.relabels = Some(relabels);
         }
     }
 
