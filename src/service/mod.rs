@@ -8,6 +8,7 @@ pub mod hls;
 mod language;
 mod presentation;
 mod select;
+pub mod sniffer;
 pub mod transport;
 
 pub use codec::Codec;

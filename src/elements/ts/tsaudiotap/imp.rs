@@ -100,8 +100,16 @@ impl State {
         Ok(pass)
     }
 
-    fn rewrite(&mut self, buffer: gst::Buffer, pass: &Pass) -> Result<gst::Buffer, gst::FlowError> {
-        let mut buffer = pass.apply(buffer).map_err(|_| gst::FlowError::Error)?;
+    fn rewrite(&mut self, mut buffer: gst::Buffer, pass: &Pass) -> Result<gst::Buffer, gst::FlowError> {
+        if pass.used < buffer.size() {
+            buffer.make_mut().set_size(pass.used);
+        }
+        if pass.adds_packets() {
+            let bytes = pass.rewritten(&buffer.map_readable().map_err(|_| gst::FlowError::Error)?);
+            buffer.make_mut().replace_all_memory(gst::Memory::from_mut_slice(bytes));
+        } else if pass.changes_packets() {
+            pass.rewrite_in_place(&mut buffer.make_mut().map_writable().map_err(|_| gst::FlowError::Error)?);
+        }
         if !self.queue.timed && buffer.offset() != self.offsets.demuxer() {
             buffer.make_mut().set_offset(self.offsets.demuxer());
         }

@@ -57,31 +57,33 @@ pub struct Pass {
 }
 
 impl Pass {
-    /// The first `used` bytes of `buffer` as `tsdemux` is to have them.
-    pub fn apply(&self, mut buffer: gst::Buffer) -> Result<gst::Buffer, glib::BoolError> {
-        if self.used < buffer.size() {
-            buffer.make_mut().set_size(self.used);
+    pub fn adds_packets(&self) -> bool {
+        self.added > 0
+    }
+
+    pub fn changes_packets(&self) -> bool {
+        !self.replacements.is_empty()
+    }
+
+    /// The `used` bytes as `tsdemux` is to have them.
+    pub fn rewritten(&self, bytes: &[u8]) -> Vec<u8> {
+        let mut all = Vec::with_capacity(bytes.len() + self.added * self.stride);
+        let mut from = 0;
+        for (at, replacement) in &self.replacements {
+            all.extend_from_slice(&bytes[from..*at]);
+            packets::write(&mut all, &replacement.before, self.stride);
+            all.extend_from_slice(&replacement.packet);
+            from = at + PACKET_LEN;
         }
-        if self.added > 0 {
-            let bytes = buffer.map_readable()?;
-            let mut all = Vec::with_capacity(bytes.len() + self.added * self.stride);
-            let mut from = 0;
-            for (at, replacement) in &self.replacements {
-                all.extend_from_slice(&bytes[from..*at]);
-                packets::write(&mut all, &replacement.before, self.stride);
-                all.extend_from_slice(&replacement.packet);
-                from = at + PACKET_LEN;
-            }
-            all.extend_from_slice(&bytes[from..]);
-            drop(bytes);
-            buffer.make_mut().replace_all_memory(gst::Memory::from_mut_slice(all));
-        } else if !self.replacements.is_empty() {
-            let mut bytes = buffer.make_mut().map_writable()?;
-            for (at, replacement) in &self.replacements {
-                bytes[*at..at + PACKET_LEN].copy_from_slice(&replacement.packet);
-            }
+        all.extend_from_slice(&bytes[from..]);
+        all
+    }
+
+    /// The same in place, if no packets are added.
+    pub fn rewrite_in_place(&self, bytes: &mut [u8]) {
+        for (at, replacement) in &self.replacements {
+            bytes[*at..at + PACKET_LEN].copy_from_slice(&replacement.packet);
         }
-        Ok(buffer)
     }
 }
 

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::elements::ts::pmtaudiotags::observer::Observer;
 use crate::elements::ts::tsaudiotap::audio_pid::is_scrambled;
 use crate::elements::ts::tsaudiotap::carriage::Carriage;
 use crate::elements::ts::tsaudiotap::clock::{SECOND, UNRELATED};
+use crate::service::sniffer::Sniffer;
+use crate::service::transport::Observed;
 use crate::syntax::access_units::is_dts;
 use crate::syntax::as_control::AsControl;
 use crate::syntax::pes::{FIXED_LEN, PesHeader, Timestamps, ticks_between};
@@ -52,8 +53,9 @@ pub struct Carried {
     pub timestamps: Option<Times>,
     /// How far its timestamps have been behind the newest of any audio.
     pub lateness: i64,
-    pub observer: Observer,
-    /// The PES packets that `observer` has seen.
+    pub observed: Observed,
+    pub sniffer: Sniffer,
+    /// The PES packets that `sniffer` has seen.
     pub pes_packets: u32,
     dts: bool,
     /// The PES packet that is coming.
@@ -68,7 +70,7 @@ impl Carried {
 
     /// What the bytes are.
     pub fn carriage(&self) -> Option<Carriage> {
-        if self.dts { Some(Carriage::DTS) } else { self.observer.observed.codec.and_then(Carriage::of_codec) }
+        if self.dts { Some(Carriage::DTS) } else { self.observed.codec.and_then(Carriage::of_codec) }
     }
 
     fn collect(&mut self, packet: Packet) {
@@ -88,11 +90,11 @@ impl Carried {
         let Some(pes) = self.pes.take() else { return };
         let Ok(header) = PesHeader::read(&pes) else { return };
         self.pes_packets += 1;
-        self.observer.observed.heard = true;
-        self.observer.observed.control_data |= header.private_data.is_some_and(|data| AsControl::read(&data).is_some());
+        self.observed.heard = true;
+        self.observed.control_data |= header.private_data.is_some_and(|data| AsControl::read(&data).is_some());
         self.dts |= is_dts(&pes[header.len..]);
         if !self.dts {
-            self.observer.payload(&pes[header.len..]);
+            self.sniffer.push(&pes[header.len..], &mut self.observed);
         }
     }
 }
@@ -131,7 +133,7 @@ impl Census {
         }
         if let Some(stamps) = Timestamps::read(packet.payload()).filter(|_| packet.starts_unit()) {
             self.span = self.span.max(Times::add(&mut carried.timestamps, stamps.decoding_time(), self.packets - 1));
-            if carried.observer.observed.codec.is_some() || carried.pes_packets == 0 && carried.may_be_audio() {
+            if carried.observed.codec.is_some() || carried.pes_packets == 0 && carried.may_be_audio() {
                 match self.newest_audio.map(|newest| ticks_between(stamps.pts, newest)) {
                     Some(lateness @ 0..UNRELATED) => carried.lateness = carried.lateness.max(lateness),
                     _ => self.newest_audio = Some(stamps.pts),

@@ -267,12 +267,12 @@ impl Discovery {
             (Kind::Audio { stated: true, .. }, _) if self.upstream != Upstream::File => true,
             (Kind::Audio { coding, .. }, Some(carried)) => {
                 // The substreams of E-AC-3 may come in PES packets of their own.
-                let needed = if carried.observer.observed.codec == Some(Codec::Eac3) { 3 } else { 1 };
-                carried.pes_packets >= needed && !(coding == Coding::Framed && carried.observer.needs_more())
+                let needed = if carried.observed.codec == Some(Codec::Eac3) { 3 } else { 1 };
+                carried.pes_packets >= needed && !(coding == Coding::Framed && carried.sniffer.needs_more())
             }
             (Kind::Audio { .. }, None) => false,
             (Kind::Unnamed, carried) => {
-                candidate.lists_audio() || carried.is_some_and(|it| it.pes_packets > 0 && !it.observer.needs_more())
+                candidate.lists_audio() || carried.is_some_and(|it| it.pes_packets > 0 && !it.sniffer.needs_more())
             }
             (Kind::Video, carried) => {
                 live && candidate.lists_audio() || carried.is_some_and(|it| it.stream_id.is_some())
@@ -299,7 +299,7 @@ impl Discovery {
 
         for &(pid, kind) in chosen.streams.iter().filter(|(_, kind)| *kind != Kind::Video) {
             let carried = self.carried(pid);
-            let mut observed = carried.map(|it| it.observer.observed.clone()).unwrap_or_default();
+            let mut observed = carried.map(|it| it.observed.clone()).unwrap_or_default();
             observed.stopped = !observed.heard && !carried.is_some_and(|it| it.clear);
             if !matches!(kind, Kind::Unnamed | Kind::Audio { coding: Coding::Framed, .. }) {
                 observed.codec = None;
