@@ -27,7 +27,12 @@ pub fn seeds(file: &[u8]) -> Vec<Seed> {
         all = from_elementary(file);
     }
     let dolby: Vec<_> = all.iter().filter(|(target, _)| *target == "dolby").cloned().collect();
-    all.extend(dolby.into_iter().map(|(_, body)| ("conversion", body)));
+    let frames: Vec<_> =
+        all.iter().filter(|(target, _)| matches!(*target, "loas" | "adts" | "dolby")).cloned().collect();
+    all.extend(frames.into_iter().map(|(_, body)| ("elementary", body)));
+    for (_, body) in dolby {
+        all.extend([("authoring", [&[0], &body[..]].concat()), ("conversion", body)]);
+    }
     // Each variant, and one with its CRCs as they are and a second pass in chunks.
     let with_options = |(target, body): Seed| [0, 2, 4, 6, 0xC1].map(|it| (target, [&[it], &body[..]].concat()));
     all.into_iter().flat_map(with_options).collect()
@@ -72,8 +77,17 @@ fn from_transport(stream: &[u8]) -> Vec<Seed> {
         let head =
             |count: usize| wanted.iter().cycle().take(count.min(wanted.len()).max(4)).flatten().copied().collect();
         all.extend([("transport", head(16)), ("checker", head(32)), ("checker", head(128))]);
+        all.extend([("tap", head(32)), ("tap", head(128))]);
+    }
+    for entry in tables.pmts.values().flat_map(|pmt| &pmt.streams).take(16) {
+        if let Ok(len @ 1..) = u8::try_from(entry.descriptors.len()) {
+            all.push(("authoring", [&[len], &entry.descriptors[..]].concat()));
+        }
     }
     let elementary = elementary_streams(stream);
+    // Of any codec, since the tap counts the frames of some that have no parser here.
+    let starts = elementary.values().filter(|bytes| !bytes.is_empty()).take(4);
+    all.extend(starts.map(|bytes| ("elementary", bytes[..bytes.len().min(2048)].to_vec())));
     all.extend(audio.iter().filter_map(|pid| elementary.get(pid)).flat_map(|stream| from_elementary(stream)));
     all
 }
