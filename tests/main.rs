@@ -3,6 +3,7 @@
 mod adaptive;
 mod codec;
 mod common;
+mod element_docs;
 mod environment;
 mod headend;
 mod mix;

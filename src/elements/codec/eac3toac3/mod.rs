@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: MPL-2.0
 
-//! SECTION:element-eac3toac3
-//!
-//! Converts independent substream 0 of E-AC-3 to AC-3 without decoding it to PCM, as ATSC A/53 Part 6
-//! section 9 describes. Loudness, compression and downmix metadata stay for the receiver to apply.
-//!
-//! ```sh
-//! gst-launch-1.0 filesrc location=programme.ec3 ! eac3toac3 ! filesink location=programme.ac3
-//! ```
+/*!
+ * SECTION:element-eac3toac3
+ *
+ * Converts independent substream 0 of E-AC-3 to AC-3 without decoding it to PCM, as ATSC A/53 Part 6
+ * section 9 describes. Loudness, compression and downmix metadata stay for the receiver to apply.
+ *
+ * ```sh
+ * gst-launch-1.0 filesrc location=programme.ec3 ! eac3toac3 ! filesink location=programme.ac3
+ * ```
+ */
 
 mod convert;
 mod imp;

@@ -13,7 +13,7 @@ use crate::support::selection::AssociatedService;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, glib::Enum)]
 #[enum_type(name = "GstAudioServiceMuxMix")]
-enum Mix {
+pub enum Mix {
     #[default]
     #[enum_value(name = "By the tags, the service type and the presence of control data", nick = "auto")]
     Auto,

@@ -30,5 +30,6 @@ glib::wrapper! {
 }
 
 pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    super::mixpad::MixPad::static_type().mark_as_plugin_api(gst::PluginAPIFlags::empty());
     gst::Element::register(Some(plugin), "receivermixbin", gst::Rank::NONE, ReceiverMixBin::static_type())
 }

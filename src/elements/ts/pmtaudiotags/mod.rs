@@ -1,4 +1,15 @@
-//! `pmtaudiotags`: turns a stream's descriptors into tags.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-pmtaudiotags
+ *
+ * On an audio pad of `tsaudiotap ! tsdemux`, turns the stream's SCTE, ATSC and DVB descriptors into
+ * tags. It corrects caps that the bytes contradict.
+ *
+ * ```sh
+ * gst-launch-1.0 -t filesrc location=broadcast.ts ! tsaudiotap ! tsdemux ! ascontrolextract ! pmtaudiotags ! fakesink
+ * ```
+ */
 
 mod imp;
 pub(super) mod observer;

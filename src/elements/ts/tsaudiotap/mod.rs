@@ -1,5 +1,16 @@
-//! `tsaudiotap`: keeps for the elements after `tsdemux` what it would drop, and mends
-//! what it would misread.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-tsaudiotap
+ *
+ * Stands directly before `tsdemux`. It keeps what that would drop, the audio descriptors and the
+ * control data in PES headers, for `pmtaudiotags` and `ascontrolextract`. It also mends the timestamps
+ * and the counters that `tsdemux` would misread. Each audio pad then needs `ascontrolextract`.
+ *
+ * ```sh
+ * gst-launch-1.0 filesrc location=broadcast.ts ! tsaudiotap ! tsdemux ! ascontrolextract ! fakesink
+ * ```
+ */
 
 mod audio_pid;
 mod carriage;
