@@ -7,7 +7,7 @@ use gst::meta::CustomMeta;
 
 use crate::syntax::speaker::Half;
 
-pub const MEDIA_TYPE: &str = "audio/x-receiver-mix";
+const MEDIA_TYPE: &str = "audio/x-receiver-mix";
 
 pub fn template_caps() -> gst::Caps {
     gst::Caps::new_empty_simple(MEDIA_TYPE)

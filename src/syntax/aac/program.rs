@@ -24,7 +24,7 @@ pub struct ProgramConfig {
     pub stereo_mixdown_element: Option<u8>,
     /// matrix_mixdown_idx and pseudo_surround_enable.
     pub matrix_mixdown: Option<u8>,
-    pub assoc_data_tags: Vec<u8>,
+    assoc_data_tags: Vec<u8>,
     /// cc_element_is_ind_sw and valid_cc_element_tag_select.
     pub coupling_elements: Vec<u8>,
     /// Whether height_info_crc_check is right, if there is a height extension. If not, it is ignored.
