@@ -24,7 +24,7 @@ pub struct ProgramConfig {
     pub stereo_mixdown_element: Option<u8>,
     /// matrix_mixdown_idx and pseudo_surround_enable.
     pub matrix_mixdown: Option<u8>,
-    pub assoc_data_tags: Vec<u8>,
+    assoc_data_tags: Vec<u8>,
     /// cc_element_is_ind_sw and valid_cc_element_tag_select.
     pub coupling_elements: Vec<u8>,
     /// Whether height_info_crc_check is right, if there is a height extension. If not, it is ignored.
@@ -118,7 +118,9 @@ impl ProgramConfig {
             [(self.mono_mixdown_element, 4), (self.stereo_mixdown_element, 4), (self.matrix_mixdown, 3)]
         {
             writer.write(1, field.is_some());
-            field.into_iter().for_each(|value| writer.write(bits, value));
+            if let Some(value) = field {
+                writer.write(bits, value);
+            }
         }
         let mut heights = BitWriter::default();
         heights.write(8, PCE_HEIGHT_EXTENSION_SYNC);
@@ -129,8 +131,12 @@ impl ProgramConfig {
             }
             writer.write(4, slot.tag);
         }
-        self.assoc_data_tags.iter().for_each(|&tag| writer.write(4, tag));
-        self.coupling_elements.iter().for_each(|&element| writer.write(5, element));
+        for &tag in &self.assoc_data_tags {
+            writer.write(4, tag);
+        }
+        for &element in &self.coupling_elements {
+            writer.write(5, element);
+        }
         writer.align();
         let mut comment = Vec::new();
         if self.layout.0.iter().any(|slot| slot.height != Height::Normal) {

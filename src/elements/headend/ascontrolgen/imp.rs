@@ -4,9 +4,11 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::settings::Settings;
-use super::stream::{FORMATS, Item, Stream};
+use super::stream::{FORMATS, Item, Release, Stream};
 
-use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+use crate::meta::{AsControl, BufferMeta};
+use crate::support::plugging::post_latency;
+use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from, query_with_latency};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("ascontrolgen", gst::DebugColorFlags::empty(), Some("AS_control_data generator"))
@@ -23,23 +25,23 @@ pub struct AsControlGen {
 
 impl AsControlGen {
     fn settings(&self) -> Settings {
-        *self.settings.lock().unwrap()
+        *lock(&self.settings)
     }
 
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         let threshold = self.settings().threshold_power();
-        let mut stream = self.stream.lock().unwrap();
+        let mut stream = lock(&self.stream);
         let held = stream.as_mut().ok_or(gst::FlowError::NotNegotiated)?.hold_audio(buffer, threshold);
         drop(stream);
-        held.map_err(|error| {
+        if let Err(error) = held {
             gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read the narration: {error}"));
-            gst::FlowError::Error
-        })?;
-        self.release(false)
+            return Err(gst::FlowError::Error);
+        }
+        self.release(Release::Decided)
     }
 
     /// Pushes what has been decided, or everything. Events go on even if audio is not accepted.
-    fn release(&self, draining: bool) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn release(&self, release: Release) -> Flow {
         let settings_at = |time: Option<gst::ClockTime>| {
             if self.obj().has_active_control_bindings() {
                 let event = self.src.sticky_event::<gst::event::Segment>(0);
@@ -55,10 +57,18 @@ impl AsControlGen {
         };
         let mut flow = Ok(gst::FlowSuccess::Ok);
         loop {
-            let item = self.stream.lock().unwrap().as_mut().and_then(|stream| stream.release(draining, settings_at));
+            let item = lock(&self.stream).as_mut().and_then(|stream| stream.release(release, settings_at));
             match item {
-                Some(Item::Audio(buffer)) => flow = flow.and_then(|_| self.src.push(buffer)),
-                Some(Item::Event(event)) => _ = self.src.push_event(event),
+                Some(Item::Audio(buffer)) if flow.is_ok() => {
+                    gst::log!(CAT, imp = self, "{:?} at {}", AsControl::from_buffer(&buffer), buffer.pts().display());
+                    flow = self.src.push(buffer);
+                }
+                Some(Item::Audio(buffer)) => {
+                    gst::debug!(CAT, imp = self, "dropping the audio at {} after {flow:?}", buffer.pts().display())
+                }
+                Some(Item::Event(event)) => {
+                    self.src.push_event(event);
+                }
                 None => return flow,
             }
         }
@@ -66,14 +76,14 @@ impl AsControlGen {
 
     /// Pushes everything. What comes next does not follow on from it.
     fn drain(&self) {
-        if let Err(flow) = self.release(true) {
+        if let Err(flow) = self.release(Release::All) {
             gst::debug!(CAT, imp = self, "the last of the narration was not accepted: {flow:?}");
         }
         self.restart();
     }
 
     fn restart(&self) {
-        if let Some(stream) = self.stream.lock().unwrap().as_mut() {
+        if let Some(stream) = lock(&self.stream).as_mut() {
             stream.restart(&self.settings());
         }
     }
@@ -81,14 +91,15 @@ impl AsControlGen {
     fn set_format(&self, info: gst_audio::AudioInfo) {
         self.drain();
         if self.obj().control_binding("fade").is_some() {
-            self.settings.lock().unwrap().take_fade_as_set();
+            gst::debug!(CAT, imp = self, "the fade property is controlled, so the auto mode does not duck");
+            lock(&self.settings).take_fade_as_set();
         }
         let stream = Stream::new(info, &self.settings());
         let latency = stream.latency;
         gst::debug!(CAT, imp = self, "looking {latency} ahead");
-        *self.stream.lock().unwrap() = Some(stream);
-        if std::mem::replace(&mut *self.latency.lock().unwrap(), latency) != latency {
-            let _ = self.obj().post_message(gst::message::Latency::builder().src(&*self.obj()).build());
+        *lock(&self.stream) = Some(stream);
+        if std::mem::replace(&mut *lock(&self.latency), latency) != latency {
+            post_latency(&*self.obj());
         }
     }
 
@@ -97,7 +108,7 @@ impl AsControlGen {
         match event.view() {
             EventView::Caps(caps) => {
                 let Ok(info) = gst_audio::AudioInfo::from_caps(caps.caps()) else { return false };
-                if self.stream.lock().unwrap().as_ref().is_some_and(|stream| stream.has_format(&info)) {
+                if lock(&self.stream).as_ref().is_some_and(|stream| stream.has_format(&info)) {
                     return true;
                 }
                 self.set_format(info);
@@ -105,7 +116,7 @@ impl AsControlGen {
             EventView::Eos(_) | EventView::Gap(_) | EventView::SegmentDone(_) => self.drain(),
             EventView::FlushStop(_) => return self.flush(event),
             _ if event.is_serialized() => {
-                let mut stream = self.stream.lock().unwrap();
+                let mut stream = lock(&self.stream);
                 if let Some(stream) = stream.as_mut().filter(|stream| stream.is_holding()) {
                     stream.hold_event(event);
                     return true;
@@ -118,7 +129,7 @@ impl AsControlGen {
 
     /// Drops the held audio. The tags that waited behind it outlast a flush.
     fn flush(&self, flush_stop: gst::Event) -> bool {
-        let lasting = self.stream.lock().unwrap().as_ref().map(Stream::lasting_events);
+        let lasting = lock(&self.stream).as_ref().map(Stream::lasting_events);
         self.restart();
         let flushed = self.src.push_event(flush_stop);
         for event in lasting.into_iter().flatten() {
@@ -128,13 +139,7 @@ impl AsControlGen {
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        let answered = gst::Pad::query_default(&self.src, Some(&*self.obj()), query);
-        if let (true, gst::QueryViewMut::Latency(query)) = (answered, query.view_mut()) {
-            let (live, min, max) = query.result();
-            let own = *self.latency.lock().unwrap();
-            query.set(live, min + own, max.opt_add(own));
-        }
-        answered
+        query_with_latency(&self.src, query, || *lock(&self.latency))
     }
 }
 
@@ -147,17 +152,9 @@ impl ObjectSubclass for AsControlGen {
     fn with_class(class: &Self::Class) -> Self {
         let pad = |name| pad_from(class, name);
         // Allocation is not proxied: the look-ahead would run a bounded pool dry.
-        let sink = pad("sink")
-            .flags(gst::PadFlags::PROXY_CAPS)
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |imp| imp.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |imp| imp.sink_event(event))
-            });
-        let src = pad("src").flags(gst::PadFlags::PROXY_CAPS).query_function(|_, parent, query| {
-            Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
-        });
+        let sink =
+            pad("sink").flags(gst::PadFlags::PROXY_CAPS).chain_method(Self::chain).event_method(Self::sink_event);
+        let src = pad("src").flags(gst::PadFlags::PROXY_CAPS).query_method(Self::src_query);
         Self {
             sink: sink.build(),
             src: src.build(),
@@ -175,7 +172,7 @@ impl ObjectImpl for AsControlGen {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        self.settings.lock().unwrap().set(spec.name(), value);
+        lock(&self.settings).set(spec.name(), value);
     }
 
     fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
@@ -213,7 +210,7 @@ impl ElementImpl for AsControlGen {
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         let result = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
-            *self.stream.lock().unwrap() = None;
+            *lock(&self.stream) = None;
         }
         Ok(result)
     }

@@ -8,8 +8,9 @@ use super::ProfileChoice;
 use super::report_file::ReportFile;
 use crate::conformance::{Checker, Finding};
 use crate::elements::AUTHOR;
+use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("audioservicecheck", gst::DebugColorFlags::empty(), Some("Audio service conformance"))
@@ -39,8 +40,8 @@ enum Input<'a> {
 }
 
 pub struct AudioServiceCheck {
-    sinkpad: gst::Pad,
-    srcpad: gst::Pad,
+    sink: gst::Pad,
+    src: gst::Pad,
     settings: Mutex<Settings>,
     state: Mutex<Option<State>>,
     damage: DamageReports,
@@ -48,18 +49,19 @@ pub struct AudioServiceCheck {
 
 impl AudioServiceCheck {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        let settings = self.settings.lock().unwrap().clone();
+        let settings = lock(&self.settings).clone();
         let checker = Checker::new(settings.profile.profile());
         let path = settings.report.filter(|path| !path.is_empty()).map(PathBuf::from);
+        gst::info!(CAT, imp = self, "checking by the profile {:?}, with the report in {path:?}", settings.profile);
         let create = |path: PathBuf| ReportFile::create(path.clone(), &checker).map_err(|it| write_error(&path, it));
         let report = path.map(create).transpose()?;
         self.damage.reset();
-        *self.state.lock().unwrap() = Some(State { checker, report, posted: 0, finished: false });
+        *lock(&self.state) = Some(State { checker, report, posted: 0, finished: false });
         Ok(())
     }
 
     fn check(&self, input: Input) -> Result<(), gst::FlowError> {
-        let mut guard = self.state.lock().unwrap();
+        let mut guard = lock(&self.state);
         let state = guard.as_mut().ok_or(gst::FlowError::Flushing)?;
         let ends = matches!(input, Input::End) && !state.finished;
         match input {
@@ -67,8 +69,13 @@ impl AudioServiceCheck {
             Input::Jump | Input::End => state.checker.finish(),
         }
         state.finished = matches!(input, Input::End);
-        let due = state.report.as_mut().filter(|report| ends || report.is_stale());
-        let written = due.map(|report| report.write(&state.checker).map_err(|it| write_error(&report.path, it)));
+        let written = match &mut state.report {
+            Some(report) if ends || report.is_stale() => {
+                gst::debug!(CAT, imp = self, "writing {}", report.path.display());
+                report.write(&state.checker).map_err(|error| write_error(&report.path, error))
+            }
+            _ => Ok(()),
+        };
         let new = state.checker.findings()[state.posted..].to_vec();
         state.posted += new.len();
         let damage = state.checker.take_damage();
@@ -77,42 +84,45 @@ impl AudioServiceCheck {
 
         for finding in &new {
             gst::info!(CAT, imp = self, "{finding}");
-            let _ =
-                self.obj().post_message(gst::message::Element::builder(structure(finding)).src(&*self.obj()).build());
+            demuxing::post(&*self.obj(), Some(structure(finding)));
         }
         if let Some(damage) = damage {
             self.damage.report(&*self.obj(), damage);
         }
-        written.unwrap_or(Ok(())).map_err(|error| {
+        if let Err(error) = written {
             self.post_error_message(error);
-            gst::FlowError::Error
-        })
+            return Err(gst::FlowError::Error);
+        }
+        Ok(())
     }
 
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         let Ok(bytes) = buffer.map_readable() else {
             gst::element_imp_error!(self, gst::ResourceError::Read, ("Cannot read a buffer"));
             return Err(gst::FlowError::Error);
         };
         self.check(Input::Data(&bytes))?;
         drop(bytes);
-        self.srcpad.push(buffer)
+        self.src.push(buffer)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
         // A failure has been posted, and downstream needs the event all the same.
         match event.type_() {
-            gst::EventType::FlushStop => drop(self.check(Input::Jump)),
+            gst::EventType::FlushStop => {
+                gst::debug!(CAT, imp = self, "what follows the flush is not held to what came before");
+                let _ = self.check(Input::Jump);
+            }
             gst::EventType::Eos => {
                 let _ = self.check(Input::End);
-                let obstacle = self.state.lock().unwrap().as_ref().and_then(|state| state.checker.obstacle());
+                let obstacle = lock(&self.state).as_ref().and_then(|state| state.checker.obstacle());
                 if let Some(obstacle) = obstacle {
                     gst::element_imp_warning!(self, gst::StreamError::WrongType, ("Nothing was checked: {obstacle}"));
                 }
             }
             _ => {}
         }
-        gst::Pad::event_default(&self.sinkpad, Some(&*self.obj()), event)
+        gst::Pad::event_default(&self.sink, Some(&*self.obj()), event)
     }
 
     fn src_query(&self, query: &mut gst::QueryRef) -> bool {
@@ -122,7 +132,7 @@ impl AudioServiceCheck {
             scheduling.add_scheduling_modes([gst::PadMode::Push]);
             return true;
         }
-        gst::Pad::query_default(&self.srcpad, Some(&*self.obj()), query)
+        gst::Pad::query_default(&self.src, Some(&*self.obj()), query)
     }
 }
 
@@ -154,20 +164,9 @@ impl ObjectSubclass for AudioServiceCheck {
             let flags = gst::PadFlags::PROXY_CAPS | gst::PadFlags::PROXY_ALLOCATION;
             pad_from(class, name).flags(flags)
         };
-        let sinkpad = pad("sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            })
-            .build();
-        let srcpad = pad("src")
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-            })
-            .build();
-        Self { sinkpad, srcpad, settings: Mutex::default(), state: Mutex::default(), damage: DamageReports::default() }
+        let sink = pad("sink").chain_method(Self::chain).event_method(Self::sink_event).build();
+        let src = pad("src").query_method(Self::src_query).build();
+        Self { sink, src, settings: Mutex::default(), state: Mutex::default(), damage: DamageReports::default() }
     }
 }
 
@@ -193,18 +192,18 @@ impl ObjectImpl for AudioServiceCheck {
         &PROPERTIES
     }
 
-    fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
-        let mut settings = self.settings.lock().unwrap();
-        match pspec.name() {
+    fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        let mut settings = lock(&self.settings);
+        match spec.name() {
             "profile" => settings.profile = value.get().expect("type checked upstream"),
             "report" => settings.report = value.get().expect("type checked upstream"),
             _ => unreachable!(),
         }
     }
 
-    fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
-        let settings = self.settings.lock().unwrap();
-        match pspec.name() {
+    fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
+        let settings = lock(&self.settings);
+        match spec.name() {
             "profile" => settings.profile.to_value(),
             "report" => settings.report.to_value(),
             _ => unreachable!(),
@@ -213,7 +212,7 @@ impl ObjectImpl for AudioServiceCheck {
 
     fn constructed(&self) {
         self.parent_constructed();
-        add_pads(&*self.obj(), [&self.sinkpad, &self.srcpad]);
+        add_pads(&*self.obj(), [&self.sink, &self.src]);
     }
 }
 
@@ -240,17 +239,17 @@ impl ElementImpl for AudioServiceCheck {
     }
 
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
-        if transition == gst::StateChange::ReadyToPaused {
-            self.start().map_err(|error| {
-                self.post_error_message(error);
-                gst::StateChangeError
-            })?;
+        if transition == gst::StateChange::ReadyToPaused
+            && let Err(error) = self.start()
+        {
+            self.post_error_message(error);
+            return Err(gst::StateChangeError);
         }
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
             // A live feed has no end of stream. A failure has been posted, and is no reason not to stop.
             let _ = self.check(Input::End);
-            *self.state.lock().unwrap() = None;
+            *lock(&self.state) = None;
         }
         Ok(success)
     }

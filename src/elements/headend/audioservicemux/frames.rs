@@ -24,7 +24,7 @@ pub struct Frame {
 
 /// What has come of some input.
 #[derive(Default)]
-pub struct Harvest {
+pub struct Framed {
     pub frames: Vec<Frame>,
     pub damage: Option<String>,
     pub warnings: Vec<&'static str>,
@@ -57,7 +57,8 @@ struct Clock {
 
 impl Clock {
     fn set(&mut self, pts: i64) {
-        (self.anchor, self.units) = (pts, 0);
+        self.anchor = pts;
+        self.units = 0;
     }
 
     fn now(&self) -> i64 {
@@ -128,10 +129,12 @@ impl Framer {
         pts: Option<i64>,
         control: Option<AsControl>,
         options: Options,
-        out: &mut Harvest,
+        out: &mut Framed,
     ) -> Result<(), String> {
         if let Some(config) = self.raw.clone() {
-            pts.inspect(|&pts| self.clock.set(pts));
+            if let Some(pts) = pts {
+                self.clock.set(pts);
+            }
             return self.aac_frame(aac::Frame::raw(config, bytes), bytes, control, options, out);
         }
         if let Some((framing, _)) = (!self.locked).then(|| Framing::detect(bytes)).flatten() {
@@ -147,14 +150,14 @@ impl Framer {
     }
 
     /// Ends a run of bytes.
-    pub fn drain(&mut self, options: Options, out: &mut Harvest) -> Result<(), String> {
+    pub fn drain(&mut self, options: Options, out: &mut Framed) -> Result<(), String> {
         let result = self.cut(true, options, out);
         self.in_step = None;
         self.periods.interrupt();
         result
     }
 
-    fn cut(&mut self, last: bool, options: Options, out: &mut Harvest) -> Result<(), String> {
+    fn cut(&mut self, last: bool, options: Options, out: &mut Framed) -> Result<(), String> {
         let mut data = std::mem::take(&mut self.data);
         let mut rest = &data[..];
         while !rest.is_empty() {
@@ -170,7 +173,8 @@ impl Framer {
                     len
                 }
                 Found::Frame(framing, len) => {
-                    (self.in_step, self.locked) = (Some(framing), true);
+                    self.in_step = Some(framing);
+                    self.locked = true;
                     if framing != Framing::Dolby {
                         self.frame(framing, &rest[..len], options, out)?;
                     }
@@ -208,8 +212,8 @@ impl Framer {
         }
     }
 
-    /// Finds a period of AC-3 or E-AC-3 and harvests it as one frame.
-    fn take_period(&mut self, data: &[u8], last: bool, out: &mut Harvest) -> Found {
+    /// Finds a period of AC-3 or E-AC-3 and takes it as one frame.
+    fn take_period(&mut self, data: &[u8], last: bool, out: &mut Framed) -> Found {
         let cut = match self.periods.cut(data, last) {
             Scan::Found(cut) => cut,
             Scan::Junk(len) => return Found::Junk(len),
@@ -245,12 +249,14 @@ impl Framer {
             }
             len -= packet.len;
             // No frame began in it, so its time is that of the next.
-            packet.pts.inspect(|&pts| self.clock.set(pts));
+            if let Some(pts) = packet.pts {
+                self.clock.set(pts);
+            }
             self.packets.pop_front();
         }
     }
 
-    fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Harvest) -> Result<(), String> {
+    fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Framed) -> Result<(), String> {
         let control = self.begin_frame();
         if let Some(header) = MpegAudioHeader::read(bytes).filter(|_| framing == Framing::MpegAudio) {
             let channels = Some(if header.mono { 1 } else { 2 });
@@ -274,7 +280,7 @@ impl Framer {
         bytes: &[u8],
         control: Option<AsControl>,
         options: Options,
-        out: &mut Harvest,
+        out: &mut Framed,
     ) -> Result<(), String> {
         let config = frame.config.clone();
         let adts = match options.transport {
@@ -288,10 +294,10 @@ impl Framer {
         if let Some(block) = (!format.is_settled()).then(|| frame.units[0].walk(&config).ok()).flatten() {
             format.observe(block);
         }
-        let mut audio = describe(format, adts)?;
+        let mut audio = describe(format, if adts { Codec::Adts } else { Codec::Loas })?;
         // A profile that the payload has yet to show is no reason to doubt the descriptor.
         audio.aac = audio.aac.filter(|_| format.is_settled() || !options.remux);
-        let mut emit = |bytes, count, random_access, out: &mut Harvest| {
+        let mut emit = |bytes, count, random_access, out: &mut Framed| {
             let pts = self.clock.take(count, config.frame_length.into(), config.rate);
             out.frames.push(Frame { bytes, pts, random_access, control, audio });
         };
@@ -329,7 +335,10 @@ impl Framer {
             });
             match finished {
                 Ok(bytes) => emit(bytes, 1, true, out),
-                Err(error) => (out.damage, lost) = (Some(error.to_string()), lost + 1),
+                Err(error) => {
+                    out.damage = Some(error.to_string());
+                    lost += 1;
+                }
             }
         }
         self.clock.units += lost;
@@ -338,7 +347,7 @@ impl Framer {
 }
 
 /// SCTE 193-2 Tables 2 and 3.
-fn describe(format: &Format, adts: bool) -> Result<Audio, String> {
+fn describe(format: &Format, codec: Codec) -> Result<Audio, String> {
     let config = &format.config;
     let profile = format.profile().ok_or_else(|| {
         format!("audio object type {} is not AAC-LC or HE-AAC, the profiles of broadcasting", config.object_type)
@@ -352,6 +361,6 @@ fn describe(format: &Format, adts: bool) -> Result<Audio, String> {
     Ok(Audio {
         channels: u8::try_from(format.channels()).ok(),
         aac: Some(AacFormat { profile: profile as u8, level: format.level().unwrap_or(7), channel_config }),
-        ..Audio::of(if adts { Codec::Adts } else { Codec::Loas })
+        ..Audio::of(codec)
     })
 }

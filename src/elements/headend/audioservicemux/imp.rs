@@ -1,52 +1,66 @@
 use std::str::FromStr;
-use std::sync::{Condvar, LazyLock, Mutex, MutexGuard};
+use std::sync::{Condvar, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::input::{Batch, Input};
-use super::lanes::{Lane, Lanes, Next, SLOT, Slot, VIDEO_LEAD, clock_time, ticks};
-use super::output::Output;
+use super::queues::{Next, Queue, Queues, SLOT, Slot, VIDEO_LEAD, clock_time, ticks};
 use super::settings::Settings;
+use super::writer::SlotWriter;
 use super::{CAT, MuxPad, media};
+use crate::support::demuxing;
 use crate::support::parsing::DamageReports;
-use crate::support::plumbing::pad_from;
+use crate::support::plumbing::{Flow, PadMethods, add_pads, lock, pad_from, template};
 use crate::syntax::ts::Pid;
 
 /// As on `mpegtsmux`, a pad's number from here on is its PID. Lower numbers count from the other.
 const FIRST_NAMED_PID: u16 = 0x40;
 const FIRST_COUNTED_PID: u16 = 0x100;
-/// Nothing signals the end of a lane's patience, a pad's unlinking or the clock's start.
+/// Nothing signals the end of a queue's timeout, a pad's unlinking or the clock's start.
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
+/// Its answer to the last latency query.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+enum Upstream {
+    #[default]
+    Unasked,
+    NotLive,
+    Live {
+        latency: gst::ClockTime,
+    },
+}
+
+/// No lock is held while pushing, querying or posting. A pad's `settings` are taken inside `queues`.
 pub struct AudioServiceMux {
     src: gst::Pad,
     settings: Mutex<Settings>,
-    lanes: Mutex<Lanes>,
-    lanes_changed: Condvar,
-    /// Once upstream has been asked: its latency, if it is live.
-    live_latency: Mutex<Option<Option<gst::ClockTime>>>,
+    queues: Mutex<Queues>,
+    queues_changed: Condvar,
+    upstream: Mutex<Upstream>,
     damage: DamageReports,
 }
 
 impl AudioServiceMux {
     fn settings(&self) -> Settings {
-        *self.settings.lock().unwrap()
+        *lock(&self.settings)
     }
 
-    fn lanes(&self) -> MutexGuard<'_, Lanes> {
-        self.lanes.lock().unwrap()
+    fn queues(&self) -> MutexGuard<'_, Queues> {
+        lock(&self.queues)
     }
 
-    fn change_lane(&self, pad: &MuxPad, change: impl FnOnce(&mut Lane)) {
-        self.lanes().of(pad).map(change);
-        self.lanes_changed.notify_all();
+    fn change_queue(&self, pad: &MuxPad, change: impl FnOnce(&mut Queue)) {
+        if let Some(queue) = self.queues().of(pad) {
+            change(queue);
+        }
+        self.queues_changed.notify_all();
     }
 
     fn stop_with(&self, flow: gst::FlowError) {
-        self.lanes().flow = Err(flow);
-        self.lanes_changed.notify_all();
+        self.queues().flow = Err(flow);
+        self.queues_changed.notify_all();
     }
 
     fn refuse(&self, reason: &str) -> gst::FlowError {
@@ -54,27 +68,29 @@ impl AudioServiceMux {
         gst::FlowError::Error
     }
 
-    fn chain(&self, pad: &MuxPad, buffer: &gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let blocked = |lanes: &mut Lanes| {
-            lanes.flow.is_ok() && lanes.of(pad).is_some_and(|lane| !lane.flushing && lane.is_full())
+    fn chain(&self, pad: &MuxPad, buffer: &gst::Buffer) -> Flow {
+        let blocked = |queues: &mut Queues| {
+            queues.flow.is_ok() && queues.of(pad).is_some_and(|queue| !queue.flushing && queue.is_full())
         };
-        let mut lanes = self.lanes_changed.wait_while(self.lanes(), blocked).unwrap();
-        lanes.flow?;
-        lanes.of(pad).filter(|lane| !lane.flushing).ok_or(gst::FlowError::Flushing)?;
-        drop(lanes);
-        let batch = pad.imp().input.lock().unwrap().buffer(buffer, self.settings().aac_format);
+        let mut queues = self.queues_changed.wait_while(self.queues(), blocked).unwrap_or_else(PoisonError::into_inner);
+        queues.flow?;
+        if queues.of(pad).is_none_or(|queue| queue.flushing) {
+            return Err(gst::FlowError::Flushing);
+        }
+        drop(queues);
+        let batch = lock(&pad.imp().input).buffer(buffer, self.settings().aac_format);
         self.enqueue(pad, batch)
     }
 
-    fn enqueue(&self, pad: &MuxPad, batch: Result<Batch, String>) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn enqueue(&self, pad: &MuxPad, batch: Result<Batch, String>) -> Flow {
         let subject = || format!("The stream on pad {}", pad.name());
         let mut batch = batch.map_err(|reason| self.refuse(&format!("{} cannot be muxed: {reason}", subject())))?;
         for warning in &batch.warnings {
             gst::element_imp_warning!(self, gst::StreamError::Mux, ("{} {warning}", subject()));
         }
         let damage = batch.damage.take();
-        let dropped = self.lanes().add(pad, batch);
-        self.lanes_changed.notify_all();
+        let dropped = self.queues().add(pad, batch);
+        self.queues_changed.notify_all();
         if let Some(cause) = damage.as_deref().or(dropped.then_some("packets came too late to be sent")) {
             self.damage.report(&*self.obj(), format_args!("on pad {}, {cause}", pad.name()));
         }
@@ -83,18 +99,19 @@ impl AudioServiceMux {
 
     /// No event goes on: the output is a stream of its own, and what has been sent stays sent.
     fn sink_event(&self, pad: &MuxPad, event: &gst::Event) -> bool {
+        gst::log!(CAT, obj = pad, "{event:?}");
         if event.is_serialized() {
-            let batch = pad.imp().input.lock().unwrap().event(event, self.settings().aac_format);
+            let batch = lock(&pad.imp().input).event(event, self.settings().aac_format);
             if self.enqueue(pad, batch).is_err() {
                 self.stop_with(gst::FlowError::Error);
                 return false;
             }
         }
         match event.type_() {
-            gst::EventType::FlushStart => self.change_lane(pad, |lane| lane.flushing = true),
-            gst::EventType::FlushStop => self.lanes().flush(pad),
-            gst::EventType::StreamStart => self.change_lane(pad, |lane| lane.ended = false),
-            gst::EventType::Eos => self.change_lane(pad, |lane| lane.ended = true),
+            gst::EventType::FlushStart => self.change_queue(pad, |queue| queue.flushing = true),
+            gst::EventType::FlushStop => self.queues().flush(pad),
+            gst::EventType::StreamStart => self.change_queue(pad, |queue| queue.ended = false),
+            gst::EventType::Eos => self.change_queue(pad, |queue| queue.ended = true),
             _ => {}
         }
         true
@@ -122,17 +139,18 @@ impl AudioServiceMux {
         let mut query = gst::query::Latency::new();
         let (live, min, _) =
             gst::Pad::query_default(&self.src, Some(&*self.obj()), &mut query).then(|| query.result())?;
-        *self.live_latency.lock().unwrap() = Some(live.then_some(min));
+        gst::debug!(CAT, imp = self, "upstream has a latency of {min}; live: {live}");
+        *lock(&self.upstream) = if live { Upstream::Live { latency: min } } else { Upstream::NotLive };
         Some((live, min))
     }
 
     /// In a live pipeline, the time before which every packet due should have come.
     fn overdue(&self) -> Option<i64> {
         let now = self.obj().current_running_time().filter(|_| self.obj().current_state() == gst::State::Playing)?;
-        if self.live_latency.lock().unwrap().is_none() {
+        if *lock(&self.upstream) == Upstream::Unasked {
             self.ask_latency();
         }
-        let upstream = self.live_latency.lock().unwrap().flatten()?;
+        let Upstream::Live { latency: upstream } = *lock(&self.upstream) else { return None };
         Some(ticks(now) - ticks(upstream) - ticks(self.settings().latency) - VIDEO_LEAD)
     }
 
@@ -140,25 +158,26 @@ impl AudioServiceMux {
     fn next_slot(&self) -> Result<Option<Slot>, gst::FlowError> {
         loop {
             let overdue = self.overdue();
-            let mut lanes = self.lanes();
-            lanes.flow?;
-            match lanes.next(overdue) {
+            let mut queues = self.queues();
+            queues.flow?;
+            match queues.next(overdue) {
                 Next::Slot(slot) => {
-                    self.lanes_changed.notify_all();
+                    self.queues_changed.notify_all();
                     return Ok(Some(slot));
                 }
                 Next::End => return Ok(None),
                 Next::Wait(end) => {
                     let left = end.zip(overdue).map_or(LONGEST_WAIT, |(end, now)| clock_time(end - now).into());
-                    drop(self.lanes_changed.wait_timeout(lanes, left.min(LONGEST_WAIT)).unwrap());
+                    // The lock is let go again, since `overdue` may query upstream.
+                    drop(self.queues_changed.wait_timeout(queues, left.min(LONGEST_WAIT)));
                 }
             }
         }
     }
 
-    fn send_slot(&self, output: &mut Output) -> Result<(), gst::FlowError> {
+    fn send_slot(&self, writer: &mut SlotWriter) -> Result<(), gst::FlowError> {
         let slot = self.next_slot()?;
-        if !output.has_started() {
+        if !writer.has_started() {
             let stream_id = glib::uuid_string_random();
             self.src.push_event(gst::event::StreamStart::builder(&stream_id).group_id(gst::GroupId::next()).build());
             self.src.push_event(gst::event::Caps::new(&self.src.pad_template_caps()));
@@ -166,43 +185,46 @@ impl AudioServiceMux {
         }
         let is_last = slot.is_none();
         let buffers = match slot {
-            Some(slot) => output.write(slot),
-            None => output.finish(),
+            Some(slot) => writer.write(slot),
+            None => writer.finish(),
         };
-        for warning in output.new_warnings() {
+        for warning in writer.new_warnings() {
             gst::element_imp_warning!(self, gst::StreamError::Mux, ("{warning}"));
         }
         for buffer in buffers.map_err(|reason| self.refuse(&reason))? {
-            self.src.push(buffer).map_err(|flow| match flow {
-                gst::FlowError::NotLinked | gst::FlowError::NotNegotiated => {
-                    self.refuse(&format!("The transport stream has nowhere to go: {flow}"))
+            match self.src.push(buffer) {
+                Ok(_) => {}
+                Err(flow @ (gst::FlowError::NotLinked | gst::FlowError::NotNegotiated)) => {
+                    return Err(self.refuse(&format!("The transport stream has nowhere to go: {flow}")));
                 }
-                flow => flow,
-            })?;
+                Err(flow) => return Err(flow),
+            }
         }
         if is_last { Err(gst::FlowError::Eos) } else { Ok(()) }
     }
 
-    fn activate(&self, active: bool) -> Result<(), glib::BoolError> {
-        if !active {
-            self.stop_with(gst::FlowError::Flushing);
-            return self.src.stop_task();
-        }
-        self.lanes().start();
+    fn stop_task(&self) -> Result<(), glib::BoolError> {
+        self.stop_with(gst::FlowError::Flushing);
+        self.src.stop_task()
+    }
+
+    fn start_task(&self) -> Result<(), glib::BoolError> {
+        self.queues().start();
         self.damage.reset();
-        *self.live_latency.lock().unwrap() = None;
+        *lock(&self.upstream) = Upstream::Unasked;
         for pad in self.obj().sink_pads().into_iter().filter_map(|pad| pad.downcast::<MuxPad>().ok()) {
-            *pad.imp().input.lock().unwrap() = Input::default();
+            *lock(&pad.imp().input) = Input::default();
         }
-        let (imp, mut output) = (self.downgrade(), Output::new(self.settings()));
+        let (imp, mut writer) = (self.downgrade(), SlotWriter::new(self.settings()));
         self.src.start_task(move || {
             let Some(imp) = imp.upgrade() else { return };
-            if let Err(flow) = imp.catch_panic(|| Err(gst::FlowError::Error), |imp| imp.send_slot(&mut output)) {
+            if let Err(flow) = imp.catch_panic(|| Err(gst::FlowError::Error), |imp| imp.send_slot(&mut writer)) {
                 gst::debug!(CAT, obj = imp.src, "stopping: {flow:?}");
                 imp.stop_with(flow);
                 if flow == gst::FlowError::Eos {
                     imp.src.push_event(gst::event::Eos::new());
                 }
+                // It fails only if the task has been stopped already.
                 let _ = imp.src.pause_task();
             }
         })
@@ -224,25 +246,27 @@ impl ObjectSubclass for AudioServiceMux {
     fn with_class(class: &Self::Class) -> Self {
         let src = pad_from(class, "src")
             .activatemode_function(|_, parent, mode, active| {
-                let imp = parent.and_then(|parent| parent.downcast_ref::<super::AudioServiceMux>());
-                let imp = imp.filter(|_| mode == gst::PadMode::Push);
-                Ok(imp
-                    .ok_or_else(|| gst::loggable_error!(CAT, "only push mode is supported"))?
-                    .imp()
-                    .activate(active)?)
+                let mux = parent.and_then(|parent| parent.downcast_ref::<super::AudioServiceMux>());
+                let Some(mux) = mux.filter(|_| mode == gst::PadMode::Push) else {
+                    return Err(gst::loggable_error!(CAT, "only push mode is supported"));
+                };
+                if active {
+                    mux.imp().start_task()?;
+                } else {
+                    mux.imp().stop_task()?;
+                }
+                Ok(())
             })
             .event_function(|pad, parent, event| {
                 event.type_() != gst::EventType::Seek && gst::Pad::event_default(pad, parent, event)
             })
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |imp| imp.src_query(query))
-            });
+            .query_method(Self::src_query);
         Self {
             src: src.build(),
             settings: Mutex::default(),
-            lanes: Mutex::default(),
-            lanes_changed: Condvar::new(),
-            live_latency: Mutex::default(),
+            queues: Mutex::default(),
+            queues_changed: Condvar::new(),
+            upstream: Mutex::default(),
             damage: DamageReports::default(),
         }
     }
@@ -255,7 +279,7 @@ impl ObjectImpl for AudioServiceMux {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        self.settings.lock().unwrap().set(spec.name(), value);
+        lock(&self.settings).set(spec.name(), value);
     }
 
     fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
@@ -264,7 +288,7 @@ impl ObjectImpl for AudioServiceMux {
 
     fn constructed(&self) {
         self.parent_constructed();
-        self.obj().add_pad(&self.src).unwrap();
+        add_pads(&*self.obj(), [&self.src]);
     }
 }
 
@@ -287,12 +311,13 @@ impl ElementImpl for AudioServiceMux {
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(|| {
             use gst::{PadDirection::*, PadPresence::*};
-            let input = gst::Caps::from_str(media::CAPS).unwrap();
+            let input = gst::Caps::from_str(media::CAPS).expect("the caps are well formed");
             let output =
                 gst::Caps::builder("video/mpegts").field("systemstream", true).field("packetsize", 188).build();
             [
-                gst::PadTemplate::with_gtype("sink_%u", Sink, Request, &input, MuxPad::static_type()).unwrap(),
-                gst::PadTemplate::new("src", Src, Always, &output).unwrap(),
+                gst::PadTemplate::with_gtype("sink_%u", Sink, Request, &input, MuxPad::static_type())
+                    .expect("the name suits the presence"),
+                template("src", Src, Always, &output),
             ]
         });
         &*TEMPLATES
@@ -304,8 +329,8 @@ impl ElementImpl for AudioServiceMux {
         name: Option<&str>,
         _: Option<&gst::Caps>,
     ) -> Option<gst::Pad> {
-        let mut lanes = self.lanes();
-        let free = |number| pid_for(number).filter(|pid| !lanes.by_pid.contains_key(pid)).map(|pid| (number, pid));
+        let mut queues = self.queues();
+        let free = |number| pid_for(number).filter(|pid| !queues.by_pid.contains_key(pid)).map(|pid| (number, pid));
         let (number, pid) = match name.filter(|&name| name != template.name_template()) {
             Some(name) => free(name.strip_prefix("sink_")?.parse().ok()?)?,
             None => (0..Pid::NULL.0).find_map(free)?,
@@ -322,8 +347,9 @@ impl ElementImpl for AudioServiceMux {
             // A serialized query must not overtake the queues.
             .query_function(|pad, parent, query| !query.is_serialized() && gst::Pad::query_default(pad, parent, query))
             .build();
-        lanes.by_pid.insert(pid, Lane::new(pad.clone()));
-        drop(lanes);
+        queues.by_pid.insert(pid, Queue::new(pad.clone()));
+        drop(queues);
+        gst::debug!(CAT, obj = pad, "is sent on PID {pid}");
         self.obj().add_pad(&pad).ok()?;
         self.obj().child_added(&pad, &pad.name());
         Some(pad.upcast())
@@ -331,11 +357,13 @@ impl ElementImpl for AudioServiceMux {
 
     fn release_pad(&self, pad: &gst::Pad) {
         if let Some(pad) = pad.downcast_ref::<MuxPad>() {
-            // What it has queued is still sent.
-            self.change_lane(pad, |lane| (lane.released, lane.ended) = (true, true));
+            gst::debug!(CAT, obj = pad, "released; what it has queued is still sent");
+            self.change_queue(pad, |queue| {
+                queue.released = true;
+                queue.ended = true;
+            });
         }
-        let _ = pad.set_active(false);
-        let _ = self.obj().remove_pad(pad);
+        demuxing::remove_pad(&*self.obj(), pad);
         self.obj().child_removed(pad, &pad.name());
     }
 }

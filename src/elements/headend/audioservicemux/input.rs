@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::frames::{Framer, Harvest, Options};
-use super::lanes::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
+use super::CAT;
+use super::frames::{Framed, Framer, Options};
 use super::media::Media;
+use super::queues::{AUDIO_LEAD, Unit, VIDEO_LEAD, ticks};
 use super::reorder::DecodingTimes;
 use super::settings::AacTransport;
 use crate::meta::signalling::Signalling;
@@ -90,7 +91,9 @@ impl Input {
             }
             gst::EventView::FlushStop(_) => {
                 self.drain(transport, &mut Batch::default())?;
-                (self.segment, self.last_due, self.decoding_times) = Default::default();
+                self.segment = None;
+                self.last_due = None;
+                self.decoding_times = DecodingTimes::default();
             }
             gst::EventView::Eos(_) => {
                 self.drain(transport, &mut batch)?;
@@ -125,9 +128,9 @@ impl Input {
         match &mut self.framer {
             _ if bytes.is_empty() => {}
             Some(framer) => {
-                let mut harvest = Harvest::default();
-                framer.push(&bytes, pts.or(dts), control, options, &mut harvest)?;
-                self.gather(harvest, &mut batch);
+                let mut framed = Framed::default();
+                framer.push(&bytes, pts.or(dts), control, options, &mut framed)?;
+                self.gather(framed, &mut batch);
             }
             None => {
                 let is_key = !buffer.flags().contains(gst::BufferFlags::DELTA_UNIT);
@@ -159,7 +162,7 @@ impl Input {
         if let (Media::Subtitles { page_id }, &[0x20, 0, 0x0F, _, high, low, ..]) = (&mut media, bytes) {
             page_id.get_or_insert(u16::from_be_bytes([high, low]));
         }
-        let facts = self.hear(media, control.is_some());
+        let facts = self.hear(media, control);
         let mut header = first;
         for payload in bytes.chunks(if media.is_video() { usize::MAX } else { Pes::MAX_BOUNDED_PAYLOAD }) {
             let pes = Pes { stream_id: media.stream_id(), payload: payload.into(), ..std::mem::take(&mut header) };
@@ -169,8 +172,8 @@ impl Input {
 
     /// Makes a PES packet of each frame: every one can then be a random access point (SCTE 193-2
     /// 6.4.3) and have a fade of its own.
-    fn gather(&mut self, harvest: Harvest, batch: &mut Batch) {
-        for frame in harvest.frames {
+    fn gather(&mut self, framed: Framed, batch: &mut Batch) {
+        for frame in framed.frames {
             let media = Media::Audio(frame.audio);
             let pes = Pes {
                 stream_id: media.stream_id(),
@@ -180,11 +183,11 @@ impl Input {
                 payload: frame.bytes,
                 ..Pes::default()
             };
-            let facts = self.hear(media, frame.control.is_some());
+            let facts = self.hear(media, frame.control);
             batch.units.push(Unit { due: frame.pts - AUDIO_LEAD, pes, control: frame.control, facts });
         }
-        batch.damage = harvest.damage.or(batch.damage.take());
-        for warning in harvest.warnings {
+        batch.damage = framed.damage.or(batch.damage.take());
+        for warning in framed.warnings {
             if !self.warned.contains(&warning) {
                 self.warned.push(warning);
                 batch.warnings.push(warning);
@@ -193,9 +196,11 @@ impl Input {
     }
 
     fn drain(&mut self, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
-        let (options, mut harvest) = (self.options(transport), Harvest::default());
-        self.framer.as_mut().map_or(Ok(()), |framer| framer.drain(options, &mut harvest))?;
-        self.gather(harvest, batch);
+        let (options, mut framed) = (self.options(transport), Framed::default());
+        if let Some(framer) = &mut self.framer {
+            framer.drain(options, &mut framed)?;
+        }
+        self.gather(framed, batch);
         Ok(())
     }
 
@@ -212,28 +217,38 @@ impl Input {
     }
 
     /// The facts from a packet on.
-    fn hear(&mut self, media: Media, has_control: bool) -> Arc<Facts> {
+    fn hear(&mut self, media: Media, control: Option<AsControl>) -> Arc<Facts> {
+        let has_control = control.is_some();
         match &self.facts {
             Some(facts) if facts.heard && facts.media == media && facts.has_control >= has_control => facts.clone(),
-            _ => self.update(media, has_control, true),
+            _ => {
+                let mut facts = self.facts_for(media);
+                facts.has_control |= has_control;
+                facts.heard = true;
+                self.facts.insert(Arc::new(facts)).clone()
+            }
         }
     }
 
-    fn update(&mut self, media: Media, has_control: bool, heard: bool) -> Arc<Facts> {
+    fn update(&mut self, media: Media) {
+        self.facts = Some(Arc::new(self.facts_for(media)));
+    }
+
+    fn facts_for(&self, media: Media) -> Facts {
         let earlier = self.facts.as_deref();
-        let facts = Facts {
+        Facts {
             media,
             tagged: self.tagged.clone(),
             descriptors: self.descriptors.clone(),
             programme_descriptors: self.programme_descriptors.clone(),
-            has_control: has_control || earlier.is_some_and(|facts| facts.has_control),
-            heard: heard || earlier.is_some_and(|facts| facts.heard),
-        };
-        self.facts.insert(Arc::new(facts)).clone()
+            has_control: earlier.is_some_and(|facts| facts.has_control),
+            heard: earlier.is_some_and(|facts| facts.heard),
+        }
     }
 
     fn set_caps(&mut self, caps: &gst::StructureRef, transport: AacTransport, batch: &mut Batch) -> Result<(), String> {
         let mut media = Media::from_caps(caps).ok_or_else(|| format!("{} is not supported", caps.name()))?;
+        gst::debug!(CAT, "{caps} is carried as {media:?}");
         let raw = (caps.get("stream-format") == Ok("raw")).then(|| codec_data(caps)).transpose()?;
         // tsdemux may change the caps of ADTS in mid-frame, so that alone does not end a run of bytes.
         if raw.is_some() || !matches!(media, Media::Audio(audio) if audio.is_authored()) {
@@ -252,7 +267,7 @@ impl Input {
         }
         // The frames to come say more than their caps, so until then the signalling stays.
         if self.framer.is_none() || !self.facts.as_ref().is_some_and(|facts| facts.heard) {
-            self.update(media, false, false);
+            self.update(media);
         }
         Ok(())
     }
@@ -270,7 +285,10 @@ impl Input {
         };
         // The demuxer's list says all there is; another may only add to it.
         match list.index::<tags::Descriptors>(0) {
-            Some(hex) => (self.tagged, self.descriptors) = (labels, from_hex(hex.get())),
+            Some(hex) => {
+                self.tagged = labels;
+                self.descriptors = from_hex(hex.get());
+            }
             None => self.tagged = labels.or(&self.tagged),
         }
         match list.index::<tags::ProgrammeDescriptors>(0) {
@@ -279,7 +297,7 @@ impl Input {
             None => {}
         }
         if let Some(media) = self.facts.as_ref().map(|facts| facts.media) {
-            self.update(media, false, false);
+            self.update(media);
         }
     }
 
@@ -289,7 +307,7 @@ impl Input {
         let Some(media @ (Media::Subtitles { .. } | Media::Teletext)) = media else { return };
         self.descriptors = pmt.streams.into_iter().find(|stream| stream.pid == pid).map(|stream| stream.descriptors);
         self.programme_descriptors = pmt.descriptors;
-        self.update(media, false, false);
+        self.update(media);
     }
 }
 

@@ -1,15 +1,16 @@
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{LazyLock, Mutex, OnceLock};
+use std::sync::{LazyLock, Mutex};
 
 use gst::prelude::*;
 use gst::subclass::prelude::*;
+use once_cell::sync::OnceCell;
 
 use super::route::{Agreed, Route, template_caps};
 use crate::dsp::Layout;
 use crate::engine::{self, Format, OwnSettings, Settings};
 use crate::support::demuxing::discard;
-use crate::support::graph;
 use crate::support::plumbing::{Flow, lock, make};
+use crate::support::{graph, plugging};
 
 pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("receivermixpad", gst::DebugColorFlags::empty(), Some("Further output of the mix"))
@@ -25,7 +26,7 @@ struct Plugged {
 #[derive(Default)]
 pub struct MixPad {
     settings: Mutex<Settings>,
-    queue: OnceLock<gst::Element>,
+    queue: OnceCell<gst::Element>,
     /// Held while the elements after the queue are changed, and while a flush starts in them.
     plugged: Mutex<Plugged>,
     /// What comes out of the queue was mixed for a peer that has gone.
@@ -58,13 +59,15 @@ impl super::MixPad {
             // Lists only save waking the queue. An application's buffer probe would miss them.
             .proxy_pad_chain_list_function(|proxy, _, mut list| {
                 let pad = outer(proxy)?;
-                list.make_mut().drain(..).try_fold(gst::FlowSuccess::Ok, |_, buffer| pad.imp().push(buffer))
+                for buffer in list.make_mut().drain(..) {
+                    pad.imp().push(buffer)?;
+                }
+                Ok(gst::FlowSuccess::Ok)
             })
             .proxy_pad_event_function(|proxy, _, event| outer(proxy).is_ok_and(|pad| pad.imp().push_event(event)))
             .build();
-        let queue = make("queue", "libgstreamer1.0-0")?;
+        let queue = pad.imp().queue.get_or_try_init(|| make("queue", "libgstreamer1.0-0"))?;
         queue.set_property("silent", true);
-        pad.imp().queue.get_or_init(|| queue);
         pad.imp().watch_queue();
         Ok(pad)
     }
@@ -146,8 +149,7 @@ impl MixPad {
 
     fn report(&self, error: glib::Error) {
         if let Some(bin) = self.obj().parent_element() {
-            let message = gst::message::Error::builder_from_error(error).src(&bin).build();
-            crate::support::demuxing::post_message(&bin, message);
+            plugging::post_error(&bin, error);
         }
     }
 
@@ -226,20 +228,15 @@ impl MixPad {
         plugged.elements.clone_from(&elements);
         let Some(bin) = pad.queue().parent().and_downcast::<gst::Bin>() else { return Ok(()) };
         let start = || {
-            pad.set_target(gst::Pad::NONE).ok()?;
+            pad.set_target(gst::Pad::NONE)?;
             let mut src = self.queue_src();
             for element in &elements {
-                // They work the same in PAUSED, and so the bin's changes of state cannot race with ours.
-                element.set_locked_state(true);
-                bin.add(element).ok()?;
-                src.link_full(&element.static_pad("sink")?, gst::PadLinkCheck::empty()).ok()?;
-                element.set_state(gst::State::Paused).ok()?;
-                src = element.static_pad("src")?;
+                src = plugging::append_paused(&bin, &src, element)?;
             }
-            pad.set_target(Some(&src)).ok()
+            pad.set_target(Some(&src))
         };
         let failed = || format!("Cannot start the elements in front of {}.", pad.name());
-        start().ok_or_else(|| glib::Error::new(gst::CoreError::StateChange, &failed()))
+        start().map_err(|_| glib::Error::new(gst::CoreError::StateChange, &failed()))
     }
 }
 

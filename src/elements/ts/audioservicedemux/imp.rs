@@ -16,6 +16,7 @@ use crate::meta::signalling::Signalling;
 use crate::service::transport::Observed;
 use crate::service::{Preferences, Service, select};
 use crate::support::demuxing::{self, preselection_event};
+use crate::support::plugging;
 use crate::support::plumbing::{DemuxPad, coded_audio_caps, lock, make};
 use crate::support::selection::{AssociatedService, Selection};
 use crate::syntax::ts::Pid;
@@ -75,7 +76,7 @@ impl super::AudioServiceDemux {
 
     /// Has `listener` told of each change, in the streaming thread, instead of the bus.
     pub fn listen(&self, listener: impl Fn(Arc<Programme>) + Send + Sync + 'static) {
-        let _ = self.imp().listener.set(Box::new(listener));
+        self.imp().listener.get_or_init(|| Box::new(listener));
     }
 }
 
@@ -128,7 +129,9 @@ impl AudioServiceDemux {
         state.programme = Some(programme.clone());
         drop(state);
         self.choose();
-        self.listener.get().inspect(|listener| listener(programme));
+        if let Some(listener) = self.listener.get() {
+            listener(programme);
+        }
     }
 
     fn choose(&self) {
@@ -170,11 +173,8 @@ impl AudioServiceDemux {
         let filters = if stream.audio { self.audio_filters(stream) } else { Vec::new() };
         let mut src = inner.clone();
         for filter in &filters {
-            bin.add(filter)?;
-            let (Some(sink), Some(next)) = (filter.static_pad("sink"), filter.static_pad("src")) else { continue };
-            src.link_full(&sink, gst::PadLinkCheck::empty()).map_err(|error| glib::bool_error!("{error}"))?;
+            src = plugging::append(bin.upcast_ref(), &src, filter)?;
             filter.sync_state_with_parent()?;
-            src = next;
         }
         // Like the demuxer's own, the pad has its stream-start and caps by the time it is added.
         if let Some(sink) = inner.peer() {
@@ -192,6 +192,7 @@ impl AudioServiceDemux {
         ghost.set_target(Some(&src))?;
         ghost.set_active(true)?;
         for event in demuxing::sticky_events(&src) {
+            // It fails only while the pad is flushing or has ended.
             let _ = ghost.store_sticky_event(&event);
         }
         lock(&self.state).exposed.push(Exposed { inner: inner.clone(), stream, filters, ghost: ghost.clone() });
@@ -252,7 +253,9 @@ impl AudioServiceDemux {
         src.add_probe(DATA, move |pad, _| {
             let wanted = this.upgrade().and_then(|this| lock(&this.state).preselected.get(&pid).cloned());
             let changed = wanted.and_then(|wanted| demuxing::if_new(&mut lock(&sent), wanted));
-            changed.map(|fields| pad.push_event(gst::event::CustomDownstreamSticky::new(fields)));
+            if let Some(fields) = changed {
+                pad.push_event(gst::event::CustomDownstreamSticky::new(fields));
+            }
             gst::PadProbeReturn::Ok
         });
     }
@@ -261,9 +264,10 @@ impl AudioServiceDemux {
         let gone: Vec<_> = lock(&self.state).exposed.extract_if(.., |exposed| exposed.inner == *inner).collect();
         for Exposed { filters, ghost, stream, .. } in gone {
             gst::debug!(CAT, imp = self, "PID {} leaves", stream.pid);
-            let _ = ghost.set_active(false);
-            let _ = self.obj().remove_pad(&ghost);
-            filters.iter().for_each(|filter| demuxing::discard(&*self.obj(), filter));
+            demuxing::remove_pad(&*self.obj(), ghost.upcast_ref());
+            for filter in &filters {
+                demuxing::discard(&*self.obj(), filter);
+            }
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::elements::ts::forward_event;
 use crate::meta::signalling::Signalling;
 use crate::service::Codec;
 use crate::service::transport::{self, Observed};
-use crate::support::plumbing::{add_pads, coded_audio_caps, filter_templates, lock, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, coded_audio_caps, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> =
     LazyLock::new(|| gst::DebugCategory::new("pmtaudiotags", gst::DebugColorFlags::empty(), Some("PMT audio tags")));
@@ -78,9 +78,10 @@ impl super::PmtAudioTags {
     ) -> Self {
         let element: Self = glib::Object::new();
         let mut state = lock(&element.imp().state);
-        (state.signalling, state.observer.observed) = (signalling, observed);
+        state.signalling = signalling;
+        state.observer.observed = observed;
         drop(state);
-        let _ = element.imp().listener.set(Box::new(listener));
+        element.imp().listener.get_or_init(|| Box::new(listener));
         element
     }
 }
@@ -105,15 +106,19 @@ impl PmtAudioTags {
         if let (Some(listener), Some((signalling, observed))) = (self.listener.get(), known) {
             listener(&signalling, &observed);
         }
-        for event in caps.map(|caps| gst::event::Caps::new(&caps)).into_iter().chain(tags.map(gst::event::Tag::new)) {
-            self.src.push_event(event);
+        if let Some(caps) = caps {
+            self.src.push_event(gst::event::Caps::new(&caps));
+        }
+        if let Some(tags) = tags {
+            self.src.push_event(gst::event::Tag::new(tags));
         }
     }
 
-    fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn chain(&self, buffer: gst::Buffer) -> Flow {
         self.update(|state| state.observer.buffer(&buffer, state.recognisable));
         let mut state = lock(&self.state);
         if state.observer.needs_more() && state.held.len() < MAX_HELD {
+            gst::debug!(CAT, imp = self, "holding a buffer back, since the bytes so far do not tell the codec");
             state.held.push(buffer);
             return Ok(gst::FlowSuccess::Ok);
         }
@@ -122,9 +127,12 @@ impl PmtAudioTags {
         self.src.push(buffer)
     }
 
-    fn release(&self) -> Result<gst::FlowSuccess, gst::FlowError> {
+    fn release(&self) -> Flow {
         let held = std::mem::take(&mut lock(&self.state).held);
-        held.into_iter().try_fold(gst::FlowSuccess::Ok, |_, buffer| self.src.push(buffer))
+        for buffer in held {
+            self.src.push(buffer)?;
+        }
+        Ok(gst::FlowSuccess::Ok)
     }
 
     fn sink_event(&self, event: gst::Event) -> bool {
@@ -136,6 +144,7 @@ impl PmtAudioTags {
             true
         };
         if event.is_serialized() && event.type_() != gst::EventType::FlushStop {
+            // An event cannot return a flow error, and the next buffer will meet it again.
             let _ = self.release();
         }
         if let Some(signalling) = Signalling::from_event(&event) {
@@ -184,18 +193,8 @@ impl ObjectSubclass for PmtAudioTags {
 
     fn with_class(class: &Self::Class) -> Self {
         // The sink does not proxy caps: what comes in may be mislabelled.
-        let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            });
-        let src = pad_from(class, "src")
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-            })
-            .flags(gst::PadFlags::PROXY_CAPS);
+        let sink = pad_from(class, "sink").chain_method(Self::chain).event_method(Self::sink_event);
+        let src = pad_from(class, "src").query_method(Self::src_query).flags(gst::PadFlags::PROXY_CAPS);
         Self { sink: sink.build(), src: src.build(), state: Mutex::default(), listener: OnceLock::new() }
     }
 }

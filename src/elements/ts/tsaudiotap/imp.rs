@@ -8,24 +8,26 @@ use std::sync::{LazyLock, Mutex};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+use super::discovery::{Discovery, Opening, Suitable, Upstream};
 use super::look_ahead::LookAhead;
 use super::offsets::Offsets;
-use super::pads::{self, AudioPads, Extra};
-use super::rewriter::{Pass, Rewriter};
-use super::survey::{Opening, Source, Suitable, Survey};
+use super::pads::{self, Announce, AudioPads};
+use super::rewriter::{Pass, Rewriter, StreamTypes};
 use super::{CAT, explain};
 use crate::elements::AUTHOR;
 use crate::meta::events::tap_activity::{self, Activity};
 use crate::meta::signalling::Signalling;
 use crate::service::transport::Observed;
 use crate::support::graph;
-use crate::support::plumbing::{DemuxPad, add_pads, filter_templates, lock, pad_from, transport_stream_caps};
+use crate::support::plumbing::{
+    DemuxPad, PadMethods, add_pads, filter_templates, lock, pad_from, transport_stream_caps,
+};
 use crate::syntax::ts::Pid;
 
 /// What the tap's owner has asked for.
 #[derive(Debug, Default, Clone, Copy)]
 struct Settings {
-    relabel: bool,
+    stream_types: StreamTypes,
     suitable: Suitable,
 }
 
@@ -52,7 +54,7 @@ struct State {
 impl State {
     fn new(settings: Settings) -> Self {
         Self {
-            rewriter: Rewriter::new(settings.relabel),
+            rewriter: Rewriter::new(settings.stream_types),
             pads: AudioPads::default(),
             offsets: Offsets::default(),
             started: false,
@@ -75,7 +77,7 @@ impl State {
     /// Acts on the look-ahead, as far as it has come.
     fn end_look_ahead(&mut self) {
         match self.look_ahead.take() {
-            Some(LookAhead::Start(survey)) => self.open(survey.finish()),
+            Some(LookAhead::Start(discovery)) => self.open(discovery.finish()),
             Some(LookAhead::Leap(past)) => self.rewriter.resume(&past),
             None => {}
         }
@@ -98,8 +100,16 @@ impl State {
         Ok(pass)
     }
 
-    fn rewrite(&mut self, buffer: gst::Buffer, pass: &Pass) -> Result<gst::Buffer, gst::FlowError> {
-        let mut buffer = pass.apply(buffer).map_err(|_| gst::FlowError::Error)?;
+    fn rewrite(&mut self, mut buffer: gst::Buffer, pass: &Pass) -> Result<gst::Buffer, gst::FlowError> {
+        if pass.used < buffer.size() {
+            buffer.make_mut().set_size(pass.used);
+        }
+        if pass.adds_packets() {
+            let bytes = pass.rewritten(&buffer.map_readable().map_err(|_| gst::FlowError::Error)?);
+            buffer.make_mut().replace_all_memory(gst::Memory::from_mut_slice(bytes));
+        } else if pass.changes_packets() {
+            pass.rewrite_in_place(&mut buffer.make_mut().map_writable().map_err(|_| gst::FlowError::Error)?);
+        }
         if !self.queue.timed && buffer.offset() != self.offsets.demuxer() {
             buffer.make_mut().set_offset(self.offsets.demuxer());
         }
@@ -124,7 +134,7 @@ impl super::TsAudioTap {
     /// caps that its owner has to correct.
     pub fn relabelling() -> Self {
         let tap: Self = glib::Object::new();
-        lock(&tap.imp().settings).relabel = true;
+        lock(&tap.imp().settings).stream_types = StreamTypes::Relabelled;
         tap
     }
 
@@ -180,15 +190,15 @@ impl TsAudioTap {
         Some(demuxer)
     }
 
-    fn survey(&self, demuxer: &gst::Element, source: Source) -> LookAhead {
+    fn discover(&self, demuxer: &gst::Element, upstream: Upstream) -> LookAhead {
         let number = demuxer.property::<i32>("program-number").try_into().ok();
         lock(&self.state).rewriter.wanted = number;
-        LookAhead::Start(Box::new(Survey::new(source, number, lock(&self.settings).suitable)))
+        LookAhead::Start(Box::new(Discovery::new(upstream, number, lock(&self.settings).suitable)))
     }
 
     /// Without a demuxer there is nothing to choose for, and no clock to mend.
-    fn start(&self, demuxer: Option<&gst::Element>, source: Source) {
-        let look_ahead = demuxer.map(|demuxer| self.survey(demuxer, source));
+    fn start(&self, demuxer: Option<&gst::Element>, upstream: Upstream) {
+        let look_ahead = demuxer.map(|demuxer| self.discover(demuxer, upstream));
         let mut state = lock(&self.state);
         state.look_ahead = look_ahead;
         state.started = true;
@@ -239,9 +249,12 @@ impl TsAudioTap {
     fn announce(&self) {
         let extras = {
             let state = &mut *lock(&self.state);
-            state.pads.announce(&state.rewriter, std::mem::take(&mut state.unannounced))
+            let to = if std::mem::take(&mut state.unannounced) { Announce::ToAll } else { Announce::ToNew };
+            state.pads.announce(&state.rewriter, to)
         };
-        extras.into_iter().for_each(Extra::push);
+        for extra in extras {
+            extra.push();
+        }
     }
 
     fn warn(&self, warning: Option<String>) {
@@ -271,8 +284,8 @@ impl TsAudioTap {
         gst::element_imp_error!(self, code, ("{reason}"));
     }
 
-    fn set_reading(&self, reading: bool) {
-        self.reading.store(reading, Ordering::Relaxed);
+    fn set_activity(&self, activity: Activity) {
+        self.reading.store(activity == Activity::Reading, Ordering::Relaxed);
     }
 
     fn activity(&self) -> Activity {
@@ -286,9 +299,9 @@ impl TsAudioTap {
             View::StreamStart(_) | View::Segment(_) | View::SegmentDone(_) | View::Gap(_) | View::Eos(_)
         ) && lock(&self.state).look_ahead.is_some()
         {
-            self.set_reading(false);
+            self.set_activity(Activity::Demuxing);
             self.drain();
-            self.set_reading(true);
+            self.set_activity(Activity::Reading);
         }
         match event.view() {
             View::Segment(segment) => {
@@ -304,10 +317,10 @@ impl TsAudioTap {
                 let mut state = lock(&self.state);
                 state.queue.flush();
                 state.jump();
-                self.set_reading(true);
+                self.set_activity(Activity::Reading);
             }
             View::Eos(_) => {
-                self.set_reading(false);
+                self.set_activity(Activity::Demuxing);
                 self.attach();
                 self.hand_on_rest();
                 self.explain_end();
@@ -331,34 +344,24 @@ impl ObjectSubclass for TsAudioTap {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(
-                    parent,
-                    || Err(gst::FlowError::Error),
-                    |tap| {
-                        tap.set_reading(false);
-                        let flow = tap.chain(buffer);
-                        tap.set_reading(true);
-                        flow
-                    },
-                )
+            .chain_method(|tap: &Self, buffer| {
+                tap.set_activity(Activity::Demuxing);
+                let flow = tap.chain(buffer);
+                tap.set_activity(Activity::Reading);
+                flow
             })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |tap| tap.sink_event(event))
-            })
+            .event_method(Self::sink_event)
             .flags(gst::PadFlags::PROXY_CAPS);
         let src = pad_from(class, "src")
             .getrange_function(|_, parent, offset, _, size| {
                 let range = |tap: &Self| tap.range(offset, size).map(gst::PadGetRangeSuccess::NewBuffer);
                 Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), range)
             })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |tap| tap.src_event(event))
-            })
+            .event_method(Self::src_event)
             .activatemode_function(|_, parent, mode, active| {
                 let follow = |tap: &Self| mode != gst::PadMode::Pull || tap.sink.activate_mode(mode, active).is_ok();
                 let done = Self::catch_panic_pad_function(parent, || false, follow);
-                done.then_some(()).ok_or_else(|| gst::loggable_error!(CAT, "upstream cannot be pulled from"))
+                if done { Ok(()) } else { Err(gst::loggable_error!(CAT, "upstream cannot be pulled from")) }
             })
             .query_function(|pad, parent, query| {
                 // Only tsdemux is known to accept reads of another size.
@@ -418,9 +421,11 @@ impl ElementImpl for TsAudioTap {
         let success = self.parent_change_state(transition)?;
         if matches!(transition, gst::StateChange::NullToReady | gst::StateChange::PausedToReady) {
             *lock(&self.state) = State::new(*lock(&self.settings));
-            self.set_reading(true);
+            self.set_activity(Activity::Reading);
             if let Some((demuxer, handlers)) = lock(&self.demuxer).take() {
-                handlers.into_iter().for_each(|handler| demuxer.disconnect(handler));
+                for handler in handlers {
+                    demuxer.disconnect(handler);
+                }
             }
         }
         Ok(success)

@@ -8,8 +8,8 @@ use gst::prelude::*;
 
 use super::CAT;
 use super::audio_pid::AudioPid;
+use super::discovery::Opening;
 use super::rewriter::Rewriter;
-use super::survey::Opening;
 use crate::meta::events::heartbeat;
 use crate::meta::signalling::Signalling;
 use crate::support::plumbing::DemuxPad;
@@ -51,6 +51,13 @@ impl AudioPad {
     }
 }
 
+/// Which pads are sent the tables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Announce {
+    ToNew,
+    ToAll,
+}
+
 /// Something to push once the lock has been released.
 pub enum Extra {
     Event(gst::Pad, gst::Event),
@@ -61,8 +68,14 @@ impl Extra {
     pub fn push(self) {
         // Whatever goes wrong downstream, the demuxer's own next push meets it too.
         match self {
-            Self::Event(pad, event) => drop(pad.push_event(event)),
-            Self::Buffer(pad, buffer) => drop(pad.push(buffer)),
+            Self::Event(pad, event) => {
+                pad.push_event(event);
+            }
+            Self::Buffer(pad, buffer) => {
+                if let Err(flow) = pad.push(buffer) {
+                    gst::debug!(CAT, obj = pad, "the bytes that were cut off meet {flow}");
+                }
+            }
         }
     }
 }
@@ -117,13 +130,15 @@ impl AudioPads {
     }
 
     pub fn flush(&mut self) {
-        self.pads.iter_mut().for_each(|pad| pad.reached = None);
+        for pad in &mut self.pads {
+            pad.reached = None;
+        }
         self.earliest = None;
     }
 
-    /// The tables for each pad that lacks them; with `changes`, also for those that have old ones.
-    pub fn announce(&mut self, rewriter: &Rewriter, changes: bool) -> Vec<Extra> {
-        let due = self.pads.iter_mut().filter(|pad| changes || pad.announced.is_none());
+    /// The tables for each pad that lacks them or, for all, has old ones.
+    pub fn announce(&mut self, rewriter: &Rewriter, to: Announce) -> Vec<Extra> {
+        let due = self.pads.iter_mut().filter(|pad| to == Announce::ToAll || pad.announced.is_none());
         due.filter_map(|pad| {
             let latest = signalling(rewriter, pad.stream).filter(|latest| pad.announced.as_ref() != Some(latest))?;
             Some(Extra::Event(pad.pad.clone(), pad.announced.insert(latest).to_event()))
@@ -133,14 +148,14 @@ impl AudioPads {
 
     /// Takes a buffer on its way out of `pad`, and returns what has to go before it.
     pub fn pass(&mut self, pad: &gst::Pad, buffer: &mut gst::Buffer, rewriter: &mut Rewriter) -> Vec<Extra> {
-        let mut extras = self.announce(rewriter, false);
+        let mut extras = self.announce(rewriter, Announce::ToNew);
         let Some(index) = self.pads.iter().position(|other| other.pad == *pad) else { return extras };
         let this = &mut self.pads[index];
         let first = !std::mem::replace(&mut this.has_data, true);
         let audio = rewriter.audio.get_mut(&this.stream.pid).filter(|_| first);
-        if let Some(orphan) = audio.map(AudioPid::take_orphan).filter(|orphan| !orphan.is_empty()) {
-            gst::debug!(CAT, obj = pad, "{} bytes that the change of PMT cut off go first", orphan.len());
-            extras.push(Extra::Buffer(pad.clone(), gst::Buffer::from_mut_slice(orphan)));
+        if let Some(remainder) = audio.map(AudioPid::take_remainder).filter(|remainder| !remainder.is_empty()) {
+            gst::debug!(CAT, obj = pad, "{} bytes that the change of PMT cut off go first", remainder.len());
+            extras.push(Extra::Buffer(pad.clone(), gst::Buffer::from_mut_slice(remainder)));
             buffer.make_mut().unset_flags(gst::BufferFlags::DISCONT);
         }
         if let Some(time) = buffer.pts() {
@@ -151,7 +166,7 @@ impl AudioPads {
 
     /// The same for the list that a PES packet of Opus becomes.
     pub fn pass_list(&mut self, pad: &gst::Pad, list: &gst::BufferList, rewriter: &Rewriter) -> Vec<Extra> {
-        let mut extras = self.announce(rewriter, false);
+        let mut extras = self.announce(rewriter, Announce::ToNew);
         let index = self.pads.iter().position(|other| other.pad == *pad);
         if let Some((index, time)) = index.zip(list.get(0).and_then(|first| first.pts())) {
             self.pads[index].has_data = true;
@@ -181,7 +196,9 @@ impl AudioPads {
         }
         // The clock has stepped back, and the others' times no longer compare.
         if this.reached.replace(time).is_some_and(|before| before > time.saturating_add(2 * MAX_LAG)) {
-            self.pads.iter_mut().for_each(|pad| pad.reached = Some(time));
+            for pad in &mut self.pads {
+                pad.reached = Some(time);
+            }
         }
         let generation = self.pads[index].stream.generation;
         let others = self.pads.iter_mut().filter(|pad| pad.stream.generation == generation);

@@ -6,10 +6,10 @@ use super::CAT;
 use super::audio_pid::{AudioPid, is_scrambled};
 use super::carriage::Carriage;
 use super::clock::{Clock, Leap, Stamp};
+use super::discovery::Opening;
 use super::look_ahead::PastLeap;
 use super::packets::{self, Bytes, Replacement};
 use super::relabel::Relabel;
-use super::survey::Opening;
 use crate::syntax::pes::Timestamps;
 use crate::syntax::psi::{Pmt, PmtStream};
 use crate::syntax::tables::Tables;
@@ -24,12 +24,21 @@ const SCRAMBLED_PACKETS: usize = 3;
 
 /// What the packets of a PID are to the tap.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum PidKind {
     None,
     Table,
     Audio,
     /// Video, subtitles or data of the programme.
     Other,
+}
+
+/// What `tsdemux` finds in a PMT.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum StreamTypes {
+    #[default]
+    AsSent,
+    /// Audio that it does not know is shown as audio that it does.
+    Relabelled,
 }
 
 /// The outcome of [`Rewriter::scan`].
@@ -48,31 +57,33 @@ pub struct Pass {
 }
 
 impl Pass {
-    /// The first `used` bytes of `buffer` as `tsdemux` is to have them.
-    pub fn apply(&self, mut buffer: gst::Buffer) -> Result<gst::Buffer, glib::BoolError> {
-        if self.used < buffer.size() {
-            buffer.make_mut().set_size(self.used);
+    pub fn adds_packets(&self) -> bool {
+        self.added > 0
+    }
+
+    pub fn changes_packets(&self) -> bool {
+        !self.replacements.is_empty()
+    }
+
+    /// The `used` bytes as `tsdemux` is to have them.
+    pub fn rewritten(&self, bytes: &[u8]) -> Vec<u8> {
+        let mut all = Vec::with_capacity(bytes.len() + self.added * self.stride);
+        let mut from = 0;
+        for (at, replacement) in &self.replacements {
+            all.extend_from_slice(&bytes[from..*at]);
+            packets::write(&mut all, &replacement.before, self.stride);
+            all.extend_from_slice(&replacement.packet);
+            from = at + PACKET_LEN;
         }
-        if self.added > 0 {
-            let bytes = buffer.map_readable()?;
-            let mut all = Vec::with_capacity(bytes.len() + self.added * self.stride);
-            let mut from = 0;
-            for (at, replacement) in &self.replacements {
-                all.extend_from_slice(&bytes[from..*at]);
-                packets::write(&mut all, &replacement.before, self.stride);
-                all.extend_from_slice(&replacement.packet);
-                from = at + PACKET_LEN;
-            }
-            all.extend_from_slice(&bytes[from..]);
-            drop(bytes);
-            buffer.make_mut().replace_all_memory(gst::Memory::from_mut_slice(all));
-        } else if !self.replacements.is_empty() {
-            let mut bytes = buffer.make_mut().map_writable()?;
-            for (at, replacement) in &self.replacements {
-                bytes[*at..at + PACKET_LEN].copy_from_slice(&replacement.packet);
-            }
+        all.extend_from_slice(&bytes[from..]);
+        all
+    }
+
+    /// The same in place, if no packets are added.
+    pub fn rewrite_in_place(&self, bytes: &mut [u8]) {
+        for (at, replacement) in &self.replacements {
+            bytes[*at..at + PACKET_LEN].copy_from_slice(&replacement.packet);
         }
-        Ok(buffer)
     }
 }
 
@@ -103,22 +114,22 @@ pub struct Rewriter {
     since_jump: usize,
     damaged_sections: u64,
     /// By PID. Nearly all packets are video, and cost only this look-up and two flags.
-    roles: Vec<Role>,
+    kinds: Vec<PidKind>,
 }
 
 /// The timestamps of an audio or video PES packet that starts in `packet`.
-pub fn stamp_of(packet: Packet, role: Role, audio: Option<&AudioPid>) -> Option<(Stamp, Timestamps)> {
-    let (stamps, audio) = match (role, audio) {
+pub fn stamp_of(packet: Packet, kind: PidKind, audio: Option<&AudioPid>) -> Option<(Stamp, Timestamps)> {
+    let (stamps, audio) = match (kind, audio) {
         _ if !packet.starts_unit() || is_scrambled(packet) => return None,
-        (Role::Audio, Some(audio)) => audio.timestamps(packet).map(|(stamps, elapsed)| (stamps, Some(elapsed)))?,
-        (Role::Other, _) => (Timestamps::read(packet.payload()).filter(|stamps| stamps.is_video())?, None),
+        (PidKind::Audio, Some(audio)) => audio.timestamps(packet).map(|(stamps, elapsed)| (stamps, Some(elapsed)))?,
+        (PidKind::Other, _) => (Timestamps::read(packet.payload()).filter(|stamps| stamps.is_video())?, None),
         _ => return None,
     };
     Some((Stamp { pid: packet.pid(), raw: stamps.decoding_time(), audio }, stamps))
 }
 
 impl Rewriter {
-    pub fn new(relabel: bool) -> Self {
+    pub fn new(stream_types: StreamTypes) -> Self {
         let mut rewriter = Self {
             tables: Tables::default(),
             audio: BTreeMap::new(),
@@ -131,11 +142,11 @@ impl Rewriter {
             preamble: Vec::new(),
             follows_one_programme: false,
             withheld: false,
-            relabels: relabel.then(BTreeMap::new),
+            relabels: (stream_types == StreamTypes::Relabelled).then(BTreeMap::new),
             packetizer: Packetizer::default(),
             since_jump: 0,
             damaged_sections: 0,
-            roles: vec![Role::None; Pid::COUNT],
+            kinds: vec![PidKind::None; Pid::COUNT],
         };
         rewriter.follow_tables();
         rewriter
@@ -177,8 +188,8 @@ impl Rewriter {
         let earliest_stop = DEMUXER_LOCK.saturating_sub(self.since_jump);
         let mut leap = None;
         pass.used = packetizer.scan(data, |at, packet| {
-            let role = self.roles[packet.pid().index()];
-            let plain = role == Role::None || role == Role::Other && !packet.starts_unit();
+            let kind = self.kinds[packet.pid().index()];
+            let plain = kind == PidKind::None || kind == PidKind::Other && !packet.starts_unit();
             if plain && packet.pcr().is_none() && self.preamble.is_empty() || packet.errored() {
                 return true;
             }
@@ -189,7 +200,7 @@ impl Rewriter {
             pass.used = at;
             packetizer.back_up();
             let packets = packetizer.clone().into();
-            pass.look_ahead = Some(PastLeap::new(*leap, packets, self.roles.clone(), self.audio.clone()));
+            pass.look_ahead = Some(PastLeap::new(*leap, packets, self.kinds.clone(), self.audio.clone()));
         }
         pass.stride = packetizer.stride().unwrap_or(PACKET_LEN);
         self.since_jump = self.since_jump.saturating_add(pass.used);
@@ -206,8 +217,8 @@ impl Rewriter {
         if !self.preamble.is_empty() && (self.clock.is_in_charge() || self.tables.pat.values().any(|&it| it == pid)) {
             self.put_preamble(&mut out, pass);
         }
-        let role = self.roles[pid.index()];
-        let stamp = stamp_of(packet, role, self.audio.get(&pid));
+        let kind = self.kinds[pid.index()];
+        let stamp = stamp_of(packet, kind, self.audio.get(&pid));
         if let Some(leap) = stamp.filter(|_| out.before.is_empty()).and_then(|(stamp, _)| self.clock.leap(stamp)) {
             gst::debug!(CAT, "PID {pid}: the timestamp at byte {offset} leaps; looking ahead");
             return Err(Box::new(leap));
@@ -220,7 +231,7 @@ impl Rewriter {
             if ticks != 0 {
                 stamps.write_shifted(out.payload(), ticks);
             }
-        } else if role == Role::Other
+        } else if kind == PidKind::Other
             && packet.starts_unit()
             && !packet.scrambled()
             && self.clock.shift() != 0
@@ -228,10 +239,10 @@ impl Rewriter {
         {
             stamps.write_shifted(out.payload(), self.clock.shift());
         }
-        match role {
-            Role::Table => self.read_table(&mut out, pass),
-            Role::Audio => self.read_audio(packet, &mut out, pass),
-            Role::Other | Role::None => {}
+        match kind {
+            PidKind::Table => self.read_table(&mut out, pass),
+            PidKind::Audio => self.read_audio(packet, &mut out, pass),
+            PidKind::Other | PidKind::None => {}
         }
         if !out.before.is_empty() || out.packet != *packet.0 {
             pass.added += out.before.len();
@@ -290,7 +301,9 @@ impl Rewriter {
             let on_this_pid =
                 self.tables.pmts.values().filter(|pmt| self.tables.pat.get(&pmt.program_number) == Some(&pid));
             for stream in on_this_pid.flat_map(|pmt| &pmt.streams) {
-                self.audio.entry(stream.pid).and_modify(AudioPid::keep_orphan);
+                if let Some(audio) = self.audio.get_mut(&stream.pid) {
+                    audio.keep_remainder();
+                }
             }
         }
         let own_pid = self.pmt.as_ref().and_then(|pmt| self.tables.pat.get(&pmt.program_number));
@@ -315,7 +328,11 @@ impl Rewriter {
     fn relabel(&mut self, packet: Packet) -> Option<Bytes> {
         let on_this_pid = |(number, _): &(&u16, _)| self.tables.pat.get(number) == Some(&packet.pid());
         let relabels = self.relabels.iter_mut().flatten().filter(on_this_pid);
-        relabels.fold(None, |patch, (_, relabel)| relabel.push(packet).or(patch))
+        let mut patched = None;
+        for (_, relabel) in relabels {
+            patched = relabel.push(packet).or(patched);
+        }
+        patched
     }
 
     /// How a stream is carried, if it is audio.
@@ -342,22 +359,22 @@ impl Rewriter {
             self.clock.set_pcr_pid(pmt.pcr_pid);
         }
         let followed: Vec<_> = self.pmt.as_ref().map_or_else(|| pmts.values().collect(), |pmt| vec![pmt]);
-        let mut roles = vec![Role::None; Pid::COUNT];
+        let mut kinds = vec![PidKind::None; Pid::COUNT];
         for pid in self.tables.pids() {
-            roles[pid.index()] = Role::Table;
+            kinds[pid.index()] = PidKind::Table;
         }
         let mut codings = BTreeMap::new();
         for (pmt, stream) in followed.iter().flat_map(|&pmt| pmt.streams.iter().map(move |stream| (pmt, stream))) {
-            let role = &mut roles[stream.pid.index()];
-            if *role == Role::None {
+            let kind = &mut kinds[stream.pid.index()];
+            if *kind == PidKind::None {
                 let carriage = self.carriage(pmt, stream);
-                *role = if carriage.is_some() { Role::Audio } else { Role::Other };
+                *kind = if carriage.is_some() { PidKind::Audio } else { PidKind::Other };
                 codings.extend(carriage.map(|carriage| (stream.pid, carriage.coding)));
             }
         }
-        let unchanged = |pid: Pid| roles[pid.index()] == self.roles[pid.index()];
+        let unchanged = |pid: Pid| kinds[pid.index()] == self.kinds[pid.index()];
         self.clock.retain(unchanged, |pid| self.audio.get(&pid).map(AudioPid::elapsed));
-        self.roles = roles;
+        self.kinds = kinds;
         self.audio.retain(|pid, _| codings.contains_key(pid));
         for (pid, coding) in codings {
             self.audio.entry(pid).or_insert_with(|| AudioPid::new(pid, coding)).set_coding(coding);
@@ -365,7 +382,11 @@ impl Rewriter {
         if self.relabels.is_some() {
             let relabel = |pmt| Relabel::for_pmt(pmt, |stream| self.carriage(pmt, stream));
             let pmts = self.tables.pmts.iter();
-            self.relabels = Some(pmts.filter_map(|(&number, pmt)| Some((number, relabel(pmt)?))).collect());
+            let relabels: BTreeMap<_, _> = pmts.filter_map(|(&number, pmt)| Some((number, relabel(pmt)?))).collect();
+            for number in relabels.keys() {
+                gst::debug!(CAT, "tsdemux is shown the PMT of programme {number} in a form that it can use");
+            }
+            self.relabels = Some(relabels);
         }
     }
 

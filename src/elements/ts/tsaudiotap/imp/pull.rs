@@ -7,9 +7,10 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::{CAT, TsAudioTap};
+use crate::elements::ts::tsaudiotap::discovery::{Opening, Tail, Upstream};
 use crate::elements::ts::tsaudiotap::look_ahead::LookAhead;
 use crate::elements::ts::tsaudiotap::packets;
-use crate::elements::ts::tsaudiotap::survey::{Opening, Source, Tail};
+use crate::meta::events::tap_activity::Activity;
 use crate::support::plumbing::lock;
 use crate::syntax::ts::{PACKET_LEN, Packetizer};
 
@@ -40,10 +41,8 @@ impl TsAudioTap {
         }
         if size == TAIL_SEARCH || !Packetizer::STRIDES.iter().any(|&stride| (size as usize).is_multiple_of(stride)) {
             let searches = lock(&self.state).reader.searches.clone();
-            return searches.map_or_else(
-                || self.pull(offset, size),
-                |[first, last]| Ok(if size == TAIL_SEARCH { last } else { first }),
-            );
+            let Some([first, last]) = searches else { return self.pull(offset, size) };
+            return Ok(if size == TAIL_SEARCH { last } else { first });
         }
         let mut state = lock(&self.state);
         let follows = state.reader.next_offset == Some(offset);
@@ -74,11 +73,11 @@ impl TsAudioTap {
             state.look_ahead = Some(look_ahead);
             state.end_look_ahead();
         }
-        let buffer = self.pull(from, size).inspect_err(|&error| {
-            if error == gst::FlowError::Eos {
-                self.explain_end();
-            }
-        })?;
+        let buffer = self.pull(from, size);
+        if matches!(buffer, Err(gst::FlowError::Eos)) {
+            self.explain_end();
+        }
+        let buffer = buffer?;
         let mut state = lock(&self.state);
         let mut pass = state.scan(&buffer)?;
         state.look_ahead = pass.look_ahead.take().map(|past| LookAhead::Leap(Box::new(past)));
@@ -110,10 +109,10 @@ impl TsAudioTap {
 
     /// Looks at both ends of the file.
     fn open(&self, demuxer: Option<&gst::Element>) -> Result<(), gst::FlowError> {
-        let Some(mut look_ahead) = demuxer.map(|demuxer| self.survey(demuxer, Source::File)) else { return Ok(()) };
+        let Some(mut look_ahead) = demuxer.map(|demuxer| self.discover(demuxer, Upstream::File)) else { return Ok(()) };
         self.feed(&mut look_ahead, 0)?;
-        let LookAhead::Start(survey) = look_ahead else { return Ok(()) };
-        let mut opening = survey.finish();
+        let LookAhead::Start(discovery) = look_ahead else { return Ok(()) };
+        let mut opening = discovery.finish();
         let size = self.sink.peer_query_duration::<gst::format::Bytes>().map_or(0, |size| *size);
         let mut end = None;
         if let (Some(origin), Some(pmt)) = (&mut opening.origin, &opening.pmt) {
@@ -145,9 +144,9 @@ impl TsAudioTap {
     }
 
     fn pull(&self, offset: u64, size: u32) -> Range {
-        self.set_reading(true);
+        self.set_activity(Activity::Reading);
         let pulled = self.sink.pull_range(offset, size);
-        self.set_reading(false);
+        self.set_activity(Activity::Demuxing);
         pulled
     }
 }
