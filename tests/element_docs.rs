@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use gst::prelude::*;
+
 use crate::common::ffmpeg::{Codec, MAIN_TONES, tones};
 use crate::common::mixing::{description, main_stream};
 use crate::common::ts::Mux;
-use crate::common::with_plugin;
+use crate::common::{init, with_plugin};
 use crate::tools::command::{Directory, wait};
 
 const MANIFEST: &str = r#"<MPD xmlns="urn:mpeg:dash:schema:mpd:2011"><Period>
@@ -30,15 +32,24 @@ fn examples() -> BTreeMap<String, Vec<String>> {
 }
 
 #[test]
+fn every_element_has_a_section() {
+    init();
+    let (features, examples) = (gst::Registry::get().features_by_plugin("broadcastaudio"), examples());
+    let elements: Vec<_> = features.iter().filter(|feature| feature.is::<gst::ElementFactory>()).collect();
+    assert!(!elements.is_empty());
+    for element in elements {
+        assert!(examples.contains_key(element.name().as_str()), "{} has no section", element.name());
+    }
+}
+
+#[test]
 fn each_example_plays_to_its_end_and_its_element_logs_under_its_own_name() {
     let directory = Directory::new();
     directory.with("broadcast.ts", &Mux::new([main_stream(1.0), description(1.0, 20)]).bytes());
     directory.with("programme.ec3", &tones(Codec::Eac3, &MAIN_TONES, 1.0).frames.concat());
     directory.with("programme.loas", &tones(Codec::Loas, &MAIN_TONES[..2], 1.0).frames.concat());
     directory.with("manifest.mpd", MANIFEST.as_bytes());
-    let examples = examples();
-    assert!(examples.contains_key("receivermixbin"));
-    for (element, commands) in examples {
+    for (element, commands) in examples() {
         assert!(!commands.is_empty(), "{element} has no example");
         for command in commands {
             let log = directory.0.join("log");

@@ -1,4 +1,14 @@
-//! `mpdaudioservices`: passes a DASH manifest through and announces its audio services.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-mpdaudioservices
+ *
+ * Passes a DASH manifest through, and announces its audio services in an `audio-services` message.
+ *
+ * ```sh
+ * gst-launch-1.0 -m filesrc location=manifest.mpd ! mpdaudioservices language=es ! fakesink
+ * ```
+ */
 
 mod imp;
 

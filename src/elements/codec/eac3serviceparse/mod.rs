@@ -1,4 +1,14 @@
-//! `eac3serviceparse`: frames AC-3 and E-AC-3 and puts out one service.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-eac3serviceparse
+ *
+ * Frames AC-3 and E-AC-3, and puts out the one service that `substream` names.
+ *
+ * ```sh
+ * gst-launch-1.0 filesrc location=programme.ec3 ! eac3serviceparse substream=0 ! avdec_eac3 ! fakesink
+ * ```
+ */
 
 mod follower;
 mod imp;

@@ -1,4 +1,14 @@
-//! `loasadtsparse`: frames LOAS and ADTS, and converts between them and raw AAC.
+// SPDX-License-Identifier: MPL-2.0
+
+/*!
+ * SECTION:element-loasadtsparse
+ *
+ * Frames AAC in LOAS and ADTS, and converts between them and raw AAC.
+ *
+ * ```sh
+ * gst-launch-1.0 filesrc location=programme.loas ! loasadtsparse ! avdec_aac ! fakesink
+ * ```
+ */
 
 mod call;
 mod caps;
