@@ -12,7 +12,7 @@ pub mod transport;
 
 pub use codec::Codec;
 pub use language::Language;
-pub use presentation::{Presentation, presentations};
+pub use presentation::{Presentation, presentations, titles};
 pub use select::{Preferences, select};
 
 use crate::syntax::speaker::Half;

@@ -50,6 +50,26 @@ impl<'a> Presentation<'a> {
     }
 }
 
+/// A different title for each. Where several would share one, the service's name or a number tells them apart.
+pub fn titles(all: &[Presentation]) -> Vec<String> {
+    let plain: Vec<_> = all.iter().map(|offer| offer.title()).collect();
+    let mut titles = Vec::new();
+    for (offer, own) in all.iter().zip(&plain) {
+        let shared = plain.iter().filter(|other| *other == own).count() > 1;
+        let name = offer.services().rev().find_map(|service| service.name.as_ref()).filter(|_| shared);
+        let base = name.map_or(own.clone(), |name| format!("{own} ({name})"));
+        let mut title = base.clone();
+        for number in 2.. {
+            if !titles.contains(&title) {
+                break;
+            }
+            title = format!("{base} {number}");
+        }
+        titles.push(title);
+    }
+    titles
+}
+
 /// Every presentation of a programme: each main in the order signalled, followed by its mixes.
 pub fn presentations(services: &[Service]) -> Vec<Presentation<'_>> {
     let partial = services.iter().filter(|service| service.receiver_mix && !service.kind.is_main());

@@ -1,5 +1,7 @@
 //! What a DASH manifest says about audio: ISO/IEC 23009-1 5.3, as SCTE 243-1 section 8 uses it.
 
+use std::time::Duration;
+
 use roxmltree::Node;
 
 use super::xml::{self, XmlError};
@@ -61,6 +63,8 @@ pub struct AdaptationSet {
     pub dependency_ids: Vec<String>,
     /// The preselection descriptor is an EssentialProperty: it is no use by itself.
     pub only_in_preselections: bool,
+    /// It or one of its Representations has ContentProtection.
+    pub protected: bool,
 }
 
 /// 5.3.11, from an element or from a descriptor.
@@ -77,6 +81,10 @@ pub struct Preselection {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Period {
     pub id: Option<String>,
+    /// PeriodStart, 5.3.2.1. `None` for one that is announced early.
+    pub start: Option<Duration>,
+    /// The MPD is dynamic.
+    pub live: bool,
     pub adaptation_sets: Vec<AdaptationSet>,
     pub preselections: Vec<Preselection>,
 }
@@ -98,10 +106,35 @@ pub fn read(bytes: &[u8]) -> Result<Vec<Period>, MpdError> {
     if children(root, "Period").count() > MAX_PERIODS {
         return Err(MpdError::TooManyPeriods);
     }
-    children(root, "Period").map(period).collect()
+    let live = attribute(root, "type").is_some_and(|kind| kind == "dynamic");
+    let mut last_end = (!live).then_some(Duration::ZERO);
+    let periods = children(root, "Period").map(|node| {
+        let start = duration(node, "start").or(last_end);
+        last_end = start.zip(duration(node, "duration")).and_then(|(start, length)| start.checked_add(length));
+        period(node, start, live)
+    });
+    periods.collect()
 }
 
-fn period(node: Node) -> Result<Period, MpdError> {
+/// An xs:duration, with a year of 365 days and a month of 30.
+fn duration(node: Node, name: &str) -> Option<Duration> {
+    let text = attribute(node, name)?;
+    let text = text.strip_prefix('P')?;
+    let (date, time) = text.split_once('T').unwrap_or((text, ""));
+    let date_units = [('Y', 365.0 * 86_400.0), ('M', 30.0 * 86_400.0), ('D', 86_400.0)];
+    let mut seconds = 0.0;
+    for (mut rest, units) in [(date, date_units), (time, [('H', 3600.0), ('M', 60.0), ('S', 1.0)])] {
+        for (letter, unit) in units {
+            if let Some((number, after)) = rest.split_once(letter) {
+                seconds += unit * number.parse::<f64>().ok()?;
+                rest = after;
+            }
+        }
+    }
+    Duration::try_from_secs_f64(seconds).ok()
+}
+
+fn period(node: Node, start: Option<Duration>, live: bool) -> Result<Period, MpdError> {
     let sets: Vec<_> = children(node, "AdaptationSet").collect();
     let elements = children(node, "Preselection").map(|node| Preselection {
         id: attribute(node, "id").unwrap_or_else(|| "1".into()),
@@ -123,7 +156,7 @@ fn period(node: Node) -> Result<Period, MpdError> {
         return Err(MpdError::CrowdedPeriod);
     }
     let adaptation_sets = sets.into_iter().map(adaptation_set).collect();
-    Ok(Period { id: attribute(node, "id"), adaptation_sets, preselections })
+    Ok(Period { id: attribute(node, "id"), start, live, adaptation_sets, preselections })
 }
 
 /// 5.3.11.2: the value is `tag,id id`. Without one the descriptor only marks its set.
@@ -153,6 +186,7 @@ fn adaptation_set(node: Node) -> AdaptationSet {
         representation_ids: representations().filter_map(|node| attribute(node, "id")).collect(),
         dependency_ids: representations().flat_map(|node| list(node, "dependencyId")).collect(),
         only_in_preselections: descriptors(node, "EssentialProperty").any(|it| it.scheme == PRESELECTION_SCHEME),
+        protected: representations().chain([node]).any(|node| children(node, "ContentProtection").next().is_some()),
     }
 }
 
@@ -220,4 +254,22 @@ fn attribute(node: Node, name: &str) -> Option<String> {
 fn list(node: Node, name: &str) -> impl Iterator<Item = String> + use<> {
     let items: Vec<_> = attribute(node, name).unwrap_or_default().split_whitespace().map(String::from).collect();
     items.into_iter()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn starts(kind: &str, periods: &[&str]) -> Vec<Option<f64>> {
+        let periods: String = periods.iter().map(|attributes| format!("<Period {attributes}/>")).collect();
+        let periods = read(format!("<MPD type='{kind}'>{periods}</MPD>").as_bytes()).unwrap();
+        periods.iter().map(|period| period.start.map(|start| start.as_secs_f64())).collect()
+    }
+
+    #[test]
+    fn a_period_starts_as_it_says_or_where_the_last_one_ends() {
+        let periods = ["duration='PT1M0.5S'", "", "start='P0Y0M1DT1H' duration='PT-1S'", ""];
+        assert_eq!(starts("static", &periods), [Some(0.0), Some(60.5), Some(90_000.0), None]);
+        assert_eq!(starts("dynamic", &["duration='PT1S'", "start='PT2S'"]), [None, Some(2.0)]);
+    }
 }

@@ -43,6 +43,22 @@ pub fn structure(
     fields
 }
 
+/// The structure for a DASH Period.
+pub fn of_period(services: &[Service], chosen: Option<Presentation>, index: u32, id: Option<&str>) -> gst::Structure {
+    let mut fields = structure(services, chosen, |_, _| {});
+    fields.set("period-index", index);
+    fields.set_if_some("period", id);
+    if let Some(chosen) = chosen {
+        let needs = |service: &Service| match &service.preselection {
+            Some(mix) => mix.needs.clone(),
+            None => vec![service.carrier.clone()],
+        };
+        let needed: Vec<Carrier> = chosen.services().flat_map(needs).collect();
+        fields.set("adaptation-sets", carriers(&needed));
+    }
+    fields
+}
+
 /// The entry of a service that is a preselection.
 pub fn preselection(service: &Service) -> Option<gst::Structure> {
     let mix = service.preselection.as_ref()?;

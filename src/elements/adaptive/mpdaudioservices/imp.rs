@@ -3,7 +3,7 @@ use std::sync::{LazyLock, Mutex};
 use gst::{prelude::*, subclass::prelude::*};
 
 use crate::elements::AUTHOR;
-use crate::service::{Carrier, Preferences, Service, dash, select};
+use crate::service::{Preferences, Service, dash, select};
 use crate::support::plumbing::{add_pads, filter_templates, pad_from};
 use crate::support::selection::{AssociatedService, Selection, message};
 use crate::syntax::mpd::{self, MpdError};
@@ -168,17 +168,6 @@ impl Period {
     fn describe(&self, index: u32, wanted: &Preferences) -> gst::Structure {
         // Decoding is up to whatever follows the demuxer.
         let chosen = select(&self.services, wanted, |_| true);
-        let mut fields = message::structure(&self.services, chosen, |_, _| {});
-        fields.set("period-index", index);
-        fields.set_if_some("period", self.id.as_ref());
-        if let Some(chosen) = chosen {
-            let needs = |service: &Service| match &service.preselection {
-                Some(mix) => mix.needs.clone(),
-                None => vec![service.carrier.clone()],
-            };
-            let needed: Vec<Carrier> = chosen.services().flat_map(needs).collect();
-            fields.set("adaptation-sets", message::carriers(&needed));
-        }
-        fields
+        message::of_period(&self.services, chosen, index, self.id.as_deref())
     }
 }

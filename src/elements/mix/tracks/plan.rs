@@ -4,7 +4,7 @@ use super::input::Inputs;
 use crate::elements::ts::audioservicedemux::Programme;
 use crate::elements::ts::pmtaudiotags::stream_tags::caps_of;
 use crate::meta::pair::Role;
-use crate::service::{Language, Preferences, Presentation, Service, ServiceType, presentations, select};
+use crate::service::{Language, Preferences, Presentation, Service, ServiceType, presentations, select, titles};
 use crate::support::decoders::is_decodable;
 use crate::syntax::speaker::Half;
 use crate::syntax::ts::Pid;
@@ -153,20 +153,7 @@ impl<'a> Plan<'a> {
         all.retain(|offer| !offer.main.codec.is_next_generation() && offer.services().all(|it| self.decodes(it)));
         all.truncate(MAX_PRESENTATIONS);
 
-        let mut tracks: Vec<Track> = Vec::new();
-        for &offer in &all {
-            let shared = all.iter().filter(|other| other.title() == offer.title()).count() > 1;
-            let name = offer.services().rev().find_map(|service| service.name.as_ref()).filter(|_| shared);
-            let base = name.map_or(offer.title(), |name| format!("{} ({name})", offer.title()));
-            let mut title = base.clone();
-            for number in 2.. {
-                if tracks.iter().all(|other| other.title != title) {
-                    break;
-                }
-                title = format!("{base} {number}");
-            }
-            tracks.push(self.track(offer, title));
-        }
+        let mut tracks: Vec<_> = all.iter().zip(titles(&all)).map(|(&offer, title)| self.track(offer, title)).collect();
         let route = self.chosen_route();
         tracks.sort_by_key(|track| track.route != route);
         tracks
