@@ -1,6 +1,6 @@
 //! Makes its input, runs the plugin and its peers in turn, and prints the ratios of their CPU times.
 //!
-//! Arguments choose among the parts: `mix`, `outputs`, `player`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
+//! Arguments choose among the parts: `mix`, `outputs`, `player`, `dash`, `raw`, `parsers`, `conversion`, `demuxer`, `kernel`,
 //! `memory` and `channels`.
 
 #[allow(dead_code, unused_imports, unused_macros, reason = "only the stream writers are needed here")]
@@ -13,6 +13,9 @@ mod input;
 mod kernel;
 mod process;
 mod raw;
+#[allow(dead_code, reason = "only the HTTP server is needed here")]
+#[path = "../../tests/players/rig/servers.rs"]
+mod servers;
 
 use std::hint::black_box;
 use std::io::Write;
@@ -87,6 +90,26 @@ fn player() {
             command
         };
         compare(&format!("`playbin3` on {track}, stock"), 1.15, &ours, &stock);
+    }
+}
+
+/// A minute with a 540p picture, from a server on loopback whose own time is not counted.
+fn dash() {
+    let server = servers::Http::answering(common::streaming::described_programme(60));
+    let stock = || {
+        let uri = server.uri("manifest");
+        let mut command =
+            launch(&format!("playbin3 uri={uri} flags=audio+video audio-sink=fakesink video-sink=fakesink"));
+        command.env("GIO_USE_PROXY_RESOLVER", "dummy").env_remove("http_proxy");
+        command
+    };
+    for (track, listener) in [("the main", ""), ("the mix", "associated-service=visually-impaired")] {
+        let ours = || {
+            let mut command = stock();
+            command.env("GST_PLUGIN_FEATURE_RANK", "dashservicedemux:MAX").env("BROADCASTAUDIO_LISTENER", listener);
+            command
+        };
+        compare(&format!("`playbin3` on {track} of DASH, stock"), 1.15, &ours, &stock);
     }
 }
 
@@ -215,6 +238,7 @@ fn main() {
         ("mix", mix as fn()),
         ("outputs", outputs),
         ("player", player),
+        ("dash", dash),
         ("raw", raw::compare),
         ("parsers", parsers),
         ("conversion", conversion::compare),

@@ -116,6 +116,12 @@ pub fn preselection_event(service: &Service, wanted: &Preferences) -> Option<(Ve
     Some((pids, fields))
 }
 
+/// Whether its parent is a `decodebin` or a `parsebin`, which both have this signal.
+pub fn is_autoplugged(element: &impl IsA<gst::Element>) -> bool {
+    let signal = |parent: gst::Object| glib::subclass::SignalId::lookup("autoplug-continue", parent.type_());
+    element.as_ref().parent().and_then(signal).is_some()
+}
+
 pub fn parent_is_streams_aware(element: &impl IsA<gst::Element>) -> bool {
     let parent = element.as_ref().parent().and_downcast::<gst::Bin>();
     parent.is_some_and(|parent| parent.bin_flags().contains(gst::BinFlags::STREAMS_AWARE))

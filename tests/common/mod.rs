@@ -9,6 +9,7 @@ pub mod ffmpeg;
 pub mod insulation;
 pub mod mixing;
 pub mod run;
+pub mod streaming;
 pub mod ts;
 
 use std::collections::BTreeSet;
@@ -184,4 +185,9 @@ pub fn with_plugin(program: impl AsRef<std::ffi::OsStr>) -> std::process::Comman
 /// A command that runs a script in `pipelines/`.
 pub fn script(name: &str) -> std::process::Command {
     with_plugin(Path::new(env!("CARGO_MANIFEST_DIR")).join("pipelines").join(name))
+}
+
+/// How long a random run is: as the environment variable says, or else short.
+pub fn count(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }

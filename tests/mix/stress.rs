@@ -7,12 +7,8 @@ use crate::common::ffmpeg::{Codec, DESCRIPTION_TONE, MAIN_TONES, tones};
 use crate::common::mixing::*;
 use crate::common::run::{PATIENCE, Run, filesrc};
 use crate::common::ts::{Mux, Stream, control, iso_639};
-use crate::common::{Random, TempFile, hex, sample_path, with_plugin};
+use crate::common::{Random, TempFile, count, hex, sample_path, with_plugin};
 use crate::players::tracks::{raise_rank, video};
-
-fn count(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
 
 fn busy_multiplex(seconds: f64) -> Mux {
     let voice = description(seconds, 0).controlled(|time| Some(control((time * 20.0) as u8, (time * 40.0) as u8)));

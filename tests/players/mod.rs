@@ -1,8 +1,11 @@
 //! Stock players with our demuxer plugged in. Most tests here play beside stock: see [`rig`].
 
 mod applications;
+mod dash;
+mod dash_periods;
 mod dual_mono;
 mod files;
+mod hls;
 mod listener;
 mod network;
 mod passthrough;

@@ -9,6 +9,7 @@
 mod child;
 pub mod heard;
 mod player;
+pub mod presentations;
 mod process;
 pub mod servers;
 pub mod streams;
@@ -70,6 +71,8 @@ pub struct Setup {
     pub sink_caps: Option<String>,
     /// `playbin3` cannot do it with any demuxer, and whether it then fails or stalls is a race of its own.
     pub playbin_only: bool,
+    /// `playbin` has other demuxers for DASH and HLS, round which we do not stand.
+    pub playbin3_only: bool,
     /// Subtitles go to a sink that counts them, and not onto the picture.
     pub text_sink: bool,
     /// GstPlay drives the player.
@@ -110,12 +113,17 @@ impl Setup {
         Self { playbin_only: aborts, ..self }
     }
 
+    fn is_for(&self, factory: &str) -> bool {
+        !if factory == "playbin" { self.playbin3_only } else { self.playbin_only }
+    }
+
     /// For a listener who has asked for description.
     pub fn described(self) -> Self {
         Self { variable: Some("associated-service=visually-impaired"), ..self }
     }
 }
 
+const DEMUXERS: [&str; 3] = ["receivermixdemux", "dashservicedemux", "hlsservicedemux"];
 const PLAYERS: [&str; 2] = ["playbin", "playbin3"];
 /// How often stock has to do better again before the fault is ours. A race that both lose in a third of their runs is
 /// then blamed on us less than once in a million. `playbin3` 1.22 has one when subtitles are listed and never come.
@@ -168,7 +176,7 @@ fn assert_none(faults: [Option<String>; 2]) {
 #[track_caller]
 pub fn beside_stock(setup: &Setup, scenario: impl Fn(&mut Player) -> Outcome + Sync) {
     let results = in_both_players(|factory| {
-        if setup.playbin_only && factory != "playbin" {
+        if !setup.is_for(factory) {
             return None;
         }
         std::thread::scope(|scope| {
@@ -191,8 +199,14 @@ pub fn beside_stock(setup: &Setup, scenario: impl Fn(&mut Player) -> Outcome + S
 /// For what stock has no counterpart of: it has to pass in both players.
 #[track_caller]
 pub fn with_us(setup: &Setup, scenario: impl Fn(&mut Player) -> Outcome + Sync) {
-    let results = in_both_players(|factory| trial(factory, Side::Ours, setup, &scenario));
-    assert_none(results.map(|result| result.err().map(|fault| format!("{fault:?}"))));
+    let results =
+        in_both_players(|factory| setup.is_for(factory).then(|| trial(factory, Side::Ours, setup, &scenario)));
+    assert_none(results.map(|result| result?.err().map(|fault| format!("{fault:?}"))));
+}
+
+/// How `playbin3` fails in a scenario, if it does.
+pub fn failure(side: Side, setup: &Setup, scenario: impl Fn(&mut Player) -> Outcome) -> Option<Severity> {
+    trial("playbin3", side, setup, &scenario).err().map(|fault| fault.0)
 }
 
 #[test]

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::{Fault, Outcome, Setup, Severity, Side, child};
+use super::{DEMUXERS, Fault, Outcome, Setup, Severity, Side, child};
 use crate::common::insulation::KEEP_ENVIRONMENT;
 use crate::common::run::PATIENCE;
 use crate::common::{TempFile, with_plugin};
@@ -34,7 +34,7 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>, side: Side) -> Command {
     // The servers are on loopback, whatever proxy the user has.
     command.env("GIO_USE_PROXY_RESOLVER", "dummy").env_remove("http_proxy");
     if side == Side::Ours {
-        command.env("GST_PLUGIN_FEATURE_RANK", "receivermixdemux:MAX");
+        command.env("GST_PLUGIN_FEATURE_RANK", DEMUXERS.map(|name| format!("{name}:MAX")).join(","));
     }
     command
 }

@@ -12,6 +12,10 @@ use crate::common::ts::{Mux, pid_of};
 
 pub type Files = HashMap<String, Vec<u8>>;
 
+/// A demuxer sets its clock by it, so a live stream starts at the same place however long the player takes.
+const DATE: &str = "Wed, 01 Jan 2025 00:00:30 GMT";
+const COOKIE: &str = "seen=1";
+
 /// Serves files, and ranges of them, until it is dropped.
 pub struct Http {
     address: SocketAddr,
@@ -20,13 +24,18 @@ pub struct Http {
 
 impl Http {
     pub fn new(files: Files) -> Self {
+        Self::answering(move |name, _| files.get(name).cloned())
+    }
+
+    /// `find` gets the name, and whether the request has the cookie that every answer sets.
+    pub fn answering(find: impl Fn(&str, bool) -> Option<Vec<u8>> + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let server = Self { address: listener.local_addr().unwrap(), dropped: Arc::default() };
-        let (files, dropped) = (Arc::new(files), server.dropped.clone());
+        let (find, dropped) = (Arc::new(find), server.dropped.clone());
         std::thread::spawn(move || {
             for client in listener.incoming().flatten().take_while(|_| !dropped.load(Ordering::SeqCst)) {
-                let files = files.clone();
-                std::thread::spawn(move || answer(&client, &files));
+                let find = find.clone();
+                std::thread::spawn(move || answer(&client, &*find));
             }
         });
         server
@@ -64,9 +73,11 @@ impl Drop for Http {
 }
 
 /// Fails when a player hangs up, as it does to seek.
-fn answer(mut client: &TcpStream, files: &Files) -> io::Result<()> {
+fn answer(mut client: &TcpStream, find: &impl Fn(&str, bool) -> Option<Vec<u8>>) -> io::Result<()> {
     let head: Vec<_> = BufReader::new(client).lines().map_while(Result::ok).take_while(|it| !it.is_empty()).collect();
-    let Some(file) = head.first().and_then(|request| files.get(request.split(' ').nth(1)?.strip_prefix('/')?)) else {
+    let has_cookie = head.iter().any(|line| line.starts_with("Cookie:") && line.contains(COOKIE));
+    let Some(file) = head.first().and_then(|request| find(request.split(' ').nth(1)?.strip_prefix('/')?, has_cookie))
+    else {
         return client.write_all(b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");
     };
     let size = file.len();
@@ -81,7 +92,9 @@ fn answer(mut client: &TcpStream, files: &Files) -> io::Result<()> {
         }
     };
     let fields = format!("Content-Length: {}\r\nAccept-Ranges: bytes\r\nConnection: close", body.len());
-    client.write_all(format!("HTTP/1.1 {status}\r\n{fields}\r\n\r\n").as_bytes())?;
+    client.write_all(
+        format!("HTTP/1.1 {status}\r\n{fields}\r\nDate: {DATE}\r\nSet-Cookie: {COOKIE}\r\n\r\n").as_bytes(),
+    )?;
     if head[0].starts_with("HEAD") { Ok(()) } else { client.write_all(body) }
 }
 

@@ -27,12 +27,9 @@ pub struct ReceiverMixDemux {
 impl ReceiverMixDemux {
     fn mode(&self) -> Mode {
         let bin = self.obj();
-        // decodebin and parsebin both have this signal.
-        let autoplugs =
-            |parent: gst::Object| glib::subclass::SignalId::lookup("autoplug-continue", parent.type_()).is_some();
         // hlsdemux2 takes the tracks that it finds first, in the order that no-more-pads gives them.
         let is_adaptive = demuxing::is_in_adaptive_demuxer(&*bin);
-        if !bin.parent().is_some_and(autoplugs) {
+        if !demuxing::is_autoplugged(&*bin) {
             Mode::HandLinked
         } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 9, 0) {
             Mode::Player

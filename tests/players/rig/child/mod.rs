@@ -36,7 +36,9 @@ fn player() {
     // Ends the line that the test harness has begun.
     println!();
     glib::log_set_default_handler(|domain, level, text| {
-        eprintln!("{domain:?} {level:?}: {text}");
+        if level != glib::LogLevel::Debug {
+            eprintln!("{domain:?} {level:?}: {text}");
+        }
         if level == glib::LogLevel::Critical {
             report("critical", text);
         }
@@ -122,7 +124,7 @@ impl App {
         let seen = self.seen.clone();
         self.playbin.connect("element-setup", false, move |arguments| {
             let element: gst::Element = arguments[1].get().unwrap();
-            if element.factory().is_some_and(|factory| factory.name() == "receivermixdemux") {
+            if element.factory().is_some_and(|factory| super::DEMUXERS.contains(&factory.name().as_str())) {
                 for (name, value) in &properties {
                     element.set_property_from_str(name, value);
                 }
