@@ -108,10 +108,12 @@ fn a_missing_narration_costs_only_the_description() {
 fn the_mix_returns_after_a_missing_segment_of_the_narration() {
     let site = Site::with(one_period(&[Main, Narration]), Faults { missing: Some("narration-2"), ..Faults::default() });
     with_us(&site.setup().described(), |player| {
-        let heard = player.play_to_end()?;
-        ensure!(heard.seconds() > SECONDS - EDGE, "there is a hole: {heard}");
+        let heard = player.play_until(10.0)?;
+        ensure!(heard.seconds() > 10.0 - EDGE, "there is a hole: {heard}");
         heard.expect(Sound::MIX, EDGE, 1.8)?;
-        heard.expect(Sound::MIX, 9.0, SECONDS - EDGE)
+        heard.expect(Sound::MIX, 9.0, 10.0)?;
+        player.seek(2.5, 1.0)?;
+        player.play_until(3.5)?.expect(Sound::MAIN, 2.5 + EDGE, 3.5)
     });
 }
 

@@ -4,7 +4,7 @@ use super::rig::heard::{Heard, Sound};
 use super::rig::presentations::Set::*;
 use super::rig::presentations::*;
 use super::rig::streams::DESCRIBED;
-use super::rig::{Outcome, Player, Severity, Side, ensure, failure, with_us};
+use super::rig::{Outcome, Player, Setup, Severity, Side, ensure, failure, with_us};
 use crate::common::{Random, count};
 
 fn three_periods(sets: [&[Set]; 3]) -> Site {
@@ -67,7 +67,7 @@ fn the_choice_holds_whatever_the_order_of_the_sets() {
 #[test]
 fn a_language_that_a_break_lacks_returns_after_it() {
     let site = three_periods([&[Main, Narration, German], &[Main], &[Main, Narration, German]]);
-    let setup = super::rig::Setup { variable: Some("language=de"), ..site.setup() };
+    let setup = Setup { variable: Some("language=de"), ..site.setup() };
     with_us(&setup, |player| plays(player, [Sound::SECOND, Sound::MAIN, Sound::SECOND]));
 }
 
@@ -125,18 +125,22 @@ fn meddle(player: &mut Player, seed: u64) -> Outcome {
 #[test]
 fn switches_seeks_and_stops_near_a_boundary_hang_no_more_often_than_with_stock() {
     let (sites, runs) = ([with_a_break(), reordered()], count("STRESS_PERIODS", 4) as u64);
-    let hangs = |side| {
-        let failures = (0..runs).map(|seed| {
-            let setup = sites[seed as usize % 2].setup();
-            let setup = if seed % 4 < 2 { setup.described() } else { setup };
-            let failure = failure(side, &setup, |player| meddle(player, seed));
-            println!("{side:?}, seed {seed}: {failure:?}");
-            failure
-        });
-        failures.filter(|&failure| failure > Some(Severity::Wrong)).count()
+    let hangs_in = |side, seed| {
+        let setup = sites[seed as usize % 2].setup();
+        let setup = if seed % 4 < 2 { setup.described() } else { setup };
+        let failure = failure(side, &setup, |player| meddle(player, seed));
+        println!("{side:?}, seed {seed}: {failure:?}");
+        failure > Some(Severity::Wrong)
+    };
+    // In four threads, since a hang takes seconds to be told from a slow machine.
+    let hangs = |side| -> usize {
+        std::thread::scope(|scope| {
+            let share = |first| (first..runs).step_by(4).filter(|&seed| hangs_in(side, seed)).count();
+            [0, 1, 2, 3].map(|first| scope.spawn(move || share(first))).map(|it| it.join().unwrap()).iter().sum()
+        })
     };
     let ours = hangs(Side::Ours);
-    // Each of stock's takes seconds to be told from a slow machine.
+    // The short run has no need of stock's count unless we have hung.
     let stock = (ours > 0 || runs > 4).then(|| hangs(Side::Stock));
     println!("Hangs in {runs} runs: ours {ours}, stock's {stock:?}");
     assert!(ours <= stock.unwrap_or(0));

@@ -59,8 +59,10 @@ fn enable_and_disable_switch_the_installed_plugin_and_keep_the_levels() {
     user.run("enable associated-gain=4,5dB Language=DE;en");
     assert_says(&user.file(), &["associated-gain=4.5\n", "language=de,en\n", "associated-service=visually-impaired\n"]);
     assert_says(&user.run("status"), &["is on", "associated-gain=4.5, from listener.conf", "Nothing is missing"]);
+    assert_says(&user.run("status"), &["streams: receivermixdemux", "3: dashservicedemux", "3: hlsservicedemux"]);
     user.run("disable");
     assert_says(&user.run("status"), &["is off: it is not enabled", "Kept for next time: associated-gain=4.5"]);
+    assert_says(&user.run("status"), &["streams: tsdemux", "3: dashdemux2", "3: hlsdemux2"]);
     user.run("enable language=");
     let status = user.run("status");
     assert!(status.contains("is on") && status.contains("associated-gain=4.5") && !status.contains("language="));

@@ -3,7 +3,7 @@
 use crate::support::failure::Result;
 use crate::support::listener::file::{self, ListenerFile, Setting};
 use crate::support::listener::{self, property, variable};
-use crate::support::plugin::{self, Installed};
+use crate::support::plugin::{self, DEMUXERS, Installed};
 use crate::support::{console, elements};
 
 const RANKS: &str = "GST_PLUGIN_FEATURE_RANK";
@@ -114,8 +114,11 @@ pub fn run(installed: Option<&Installed>) -> Result {
     for setting in &preferences.kept {
         console::print(console::printable(&format!("Kept for next time: {setting}.")))?;
     }
-    if let Some(Installed { path, version, .. }) = installed {
+    if let Some(Installed { path, version, preferred, .. }) = installed {
         console::print(format_args!("Plugin: version {version} in {}.", path.display()))?;
+        for ((ours, stock, media), &is_preferred) in DEMUXERS.iter().zip(preferred) {
+            console::print(format_args!("Demuxer for {media}: {}.", if is_preferred { ours } else { stock }))?;
+        }
     }
     console::print(format_args!("Command: version {}, on {}.", plugin::own_version(), gst::version_string()))?;
 
@@ -140,8 +143,8 @@ pub fn run(installed: Option<&Installed>) -> Result {
 /// A note, if the environment sets a rank that the file would otherwise decide on.
 pub fn rank_override() -> Option<String> {
     let ranks = std::env::var(RANKS).ok()?;
-    let is_ours =
-        |entry: &&str| entry.split(':').next().is_some_and(|it| [property::ELEMENT, "tsdemux"].contains(&it.trim()));
+    let names = DEMUXERS.map(|(ours, stock, _)| [ours, stock]);
+    let is_ours = |entry: &&str| entry.split(':').next().is_some_and(|it| names.as_flattened().contains(&it.trim()));
     let entry = ranks.split(',').find(is_ours)?.trim();
     Some(format!("{RANKS} has {entry}, which overrides enable and disable. Unset it to let them decide."))
 }

@@ -10,12 +10,21 @@ use super::listener::property::ELEMENT;
 
 const NAME: &str = "broadcastaudio";
 
+/// Each of our demuxers, the stock one in whose place a player plugs it, and what it is for.
+pub const DEMUXERS: [(&str, &str, &str); 3] = [
+    (ELEMENT, "tsdemux", "transport streams"),
+    ("dashservicedemux", "dashdemux2", "DASH in playbin3"),
+    ("hlsservicedemux", "hlsdemux2", "HLS in playbin3"),
+];
+
 /// The plugin as a player that is started from here finds it.
 pub struct Installed {
     pub path: PathBuf,
     pub version: String,
     /// Whether its demuxer ranks above `tsdemux`, so that players plug it.
     pub is_preferred: bool,
+    /// The same for each of [`DEMUXERS`].
+    pub preferred: [bool; 3],
 }
 
 /// Starts GStreamer with our own copy in place of any that is installed, which may be of another version.
@@ -27,6 +36,7 @@ pub fn init() -> Result<Option<Installed>> {
         path: plugin.filename().unwrap_or_default(),
         version: plugin.version().into(),
         is_preferred: rank(ELEMENT) > rank("tsdemux"),
+        preferred: DEMUXERS.map(|(ours, stock, _)| rank(ours) > rank(stock)),
     });
 
     for feature in registry.features_by_plugin(NAME) {

@@ -99,10 +99,14 @@ impl Period {
         let mut matched = Vec::new();
         for (place, stream) in streams.into_iter().enumerate() {
             let id = id_of(&stream);
-            let named = id.split_once("audio-").map(|(_, name)| Carrier::Rendition(name.into()));
+            let named = |suffix| {
+                let carrier = Carrier::Rendition(format!("{}{suffix}", id.split_once("audio-")?.1));
+                self.services.iter().find(|service| service.carrier == carrier)
+            };
             let service = match self.place {
                 Some(_) => self.services.get(place).filter(|service| agrees(service, &stream)),
-                None => self.services.iter().find(|service| Some(&service.carrier) == named.as_ref()),
+                // Different services of one NAME become one stream, which may be any of them.
+                None => named("").filter(|_| named("#2").is_none()),
             };
             matched.push((service.ok_or(format!("it does not list the stream {id}"))?.clone(), stream));
         }

@@ -22,6 +22,8 @@ const PREFETCH: ClockTime = ClockTime::from_seconds(3);
 /// A narration that has failed is tried again after this, and after twice as long each further time.
 const RETRY: ClockTime = ClockTime::from_seconds(2);
 const MAX_DOUBLINGS: u32 = 3;
+/// Buffers for one of the main's. Only a narration whose timestamps stand still comes near it.
+const MAX_READY: usize = 32;
 
 /// Where a buffer of the main is.
 pub struct Place<'a> {
@@ -34,8 +36,8 @@ pub struct Place<'a> {
 #[derive(Default)]
 pub struct Mix {
     pair: Pair,
-    /// The start of the Period and the set that it is for.
-    source: Option<(ClockTime, usize)>,
+    /// The start of the Period and the narration's set in it. `None` at the start of a segment.
+    source: Option<(ClockTime, Option<usize>)>,
     narration: Option<Narration>,
     upcoming: Option<Narration>,
     /// The stream time up to which the narration has been paired.
@@ -67,7 +69,7 @@ impl Mix {
         let mut ready = Vec::new();
         // Played backwards, the main is alone.
         if let Some(place) = place.filter(|place| place.segment.rate() > 0.0) {
-            if self.source != set.map(|set| (period.start, set)) {
+            if self.source != Some((period.start, set)) {
                 self.change_source(wrapper, period, set, &place);
             }
             let end = place.stream_time + main.duration().unwrap_or_default();
@@ -85,7 +87,7 @@ impl Mix {
     }
 
     fn change_source(&mut self, wrapper: &Wrapper, period: &Arc<Period>, set: Option<usize>, place: &Place) {
-        self.source = set.map(|set| (period.start, set));
+        self.source = Some((period.start, set));
         (self.narration, self.failures, self.behind) = (None, 0, false);
         let Some(set) = set else {
             gst::info!(CAT, "The Period at {} has no narration, so the main plays alone", period.start);
@@ -102,7 +104,9 @@ impl Mix {
     /// Pairs the narration up to [`LEAD`] beyond `end`.
     fn gather(&mut self, wrapper: &Wrapper, place: &Place, end: ClockTime, ready: &mut Vec<gst::Buffer>) {
         let started = Instant::now();
-        while let Some(narration) = self.narration.as_mut().filter(|_| self.covered < end + LEAD) {
+        while let Some(narration) =
+            self.narration.as_mut().filter(|_| self.covered < end + LEAD && ready.len() < MAX_READY)
+        {
             // Live, what lies ahead may not have been published yet.
             let needed = if narration.order.live { end } else { end + LEAD };
             let waits = !self.behind && narration.order.from < end && self.covered < needed;
@@ -157,7 +161,7 @@ impl Mix {
     /// The main starts anew, in this Period or another.
     pub fn new_segment(&mut self) {
         self.pair.flush();
-        self.source = Some((ClockTime::MAX, usize::MAX));
+        self.source = None;
     }
 }
 

@@ -110,13 +110,14 @@ impl Narration {
                         Arrival::Next => {
                             // It fails only when nobody waits for the end.
                             let _ = sender.send(None);
+                            stock.settle();
                             stock.wait_until_closed();
                         }
                         arrival => select(&stock, &collection, arrival, &order),
                     }
-                    stock.fill_tracks_if_ending();
+                    stock.after_message();
                 }
-                (gst::MessageView::StreamsSelected(_), Some(stock)) => stock.fill_tracks_if_ending(),
+                (gst::MessageView::StreamsSelected(_), Some(stock)) => stock.after_message(),
                 _ => {}
             }
             gst::BusSyncReply::Drop

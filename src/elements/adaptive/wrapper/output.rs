@@ -26,6 +26,7 @@ struct State {
     /// As it is downstream.
     segment: Option<(gst::FormattedSegment<ClockTime>, gst::Seqnum)>,
     has_played: bool,
+    has_sent_collection: bool,
     main_caps: Option<gst::Caps>,
     mix: Option<Mix>,
 }
@@ -114,7 +115,9 @@ impl Link<'_> {
             View::StreamStart(start) => {
                 self.state.source = start.stream();
                 self.state.main_caps = None;
-                self.state.outdated = stock.is_restarting();
+                // It comes under a lock that a seek needs, so it must not wait for room in a paused player's queue.
+                let may_block = self.state.segment.is_some() && self.wrapper.playing().0.is_some();
+                self.state.outdated = may_block || stock.is_restarting();
                 if !self.state.outdated {
                     self.finish_segment();
                     self.choose();
@@ -138,6 +141,7 @@ impl Link<'_> {
         if event.type_() == gst::EventType::Eos {
             self.update();
             self.finish_segment();
+            self.state.mix = None;
         } else if self.state.outdated && event.is_sticky() {
             return true;
         }
@@ -161,6 +165,11 @@ impl Link<'_> {
                 let builder = gst::event::StreamStart::builder(&id).stream(track.stream.clone());
                 Some(builder.flags(track.stream.stream_flags()).group_id_if_some(start.group_id()).build())
             }
+            // Before 1.22.5 a further one makes decodebin3 report a selection of its own, for which playbin3 takes
+            // the audio sink away. The application has the message.
+            (View::StreamCollection(_), ..) if gst::version() < (1, 22, 5, 0) && state.has_sent_collection => {
+                return true;
+            }
             (View::StreamCollection(_), Some(menu), _) => Some(gst::event::StreamCollection::new(&menu.collection)),
             (View::Caps(caps), _, Some(_)) => {
                 state.main_caps = Some(caps.caps_owned());
@@ -176,6 +185,7 @@ impl Link<'_> {
             }
             _ => None,
         };
+        self.state.has_sent_collection |= event.type_() == gst::EventType::StreamCollection;
         self.pad.push_event(replacement.unwrap_or(event))
     }
 
@@ -228,9 +238,11 @@ impl Link<'_> {
 
     /// Sends all sticky events again if downstream has missed some, or the track has changed.
     fn update(&mut self) {
-        if !(self.choose() | std::mem::take(&mut self.state.outdated)) {
+        let outdated = std::mem::take(&mut self.state.outdated);
+        if !(self.choose() || outdated) {
             return;
         }
+        self.finish_segment();
         for event in self.pad.target().iter().flat_map(sticky_events) {
             if event.type_() != gst::EventType::Eos {
                 self.forward(event);
@@ -277,10 +289,10 @@ impl Link<'_> {
             let stream_time = segment.to_stream_time(segment.start().max(Some(buffer.pts()?)))?;
             Some(Place { segment, stream_time, opens_segment })
         });
+        let caps = state.mix.as_ref().map(|mix| mix.caps.clone());
         let mix = state.mix.get_or_insert_with(|| Mix::new(self.wrapper));
-        let caps = mix.caps.clone();
         let ready = mix.pair(self.wrapper, (&menu.period, track.narration), place, buffer);
-        if mix.caps != caps {
+        if Some(&mix.caps) != caps.as_ref() {
             self.send_caps();
         }
         ready.into_iter().try_fold(gst::FlowSuccess::Ok, |_, buffer| self.pad.push(buffer))

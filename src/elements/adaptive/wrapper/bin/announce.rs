@@ -140,7 +140,7 @@ impl Wrapper {
             drop(state);
             demuxing::post_message(&bin, own.unwrap_or(message));
         }
-        self.stock().fill_tracks_if_ending();
+        self.stock().after_message();
         None
     }
 
