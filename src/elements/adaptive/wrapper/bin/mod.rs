@@ -62,10 +62,10 @@ impl Wrapper {
             bin.add(&demuxer)
                 .and_then(|()| sink.set_target(demuxer.static_pad("sink").as_ref()))
                 .expect("both are new");
+            this.stock.get_or_init(|| Stock::new(demuxer.clone(), Extent::Everything));
             let (for_added, for_removed) = (Arc::downgrade(&this), Arc::downgrade(&this));
             demuxer.connect_pad_added(move |_, pad| for_added.upgrade().into_iter().for_each(|it| it.show_pad(pad)));
             demuxer.connect_pad_removed(move |_, _| for_removed.upgrade().into_iter().for_each(|it| it.prune_pads()));
-            this.stock.get_or_init(|| Stock::new(demuxer, Extent::Everything));
         }
         bin.add_pad(&sink).expect("the bin is new");
         this

@@ -71,6 +71,7 @@ struct Seek {
 struct State {
     scheduler: Option<glib::MainContext>,
     closed: bool,
+    has_pad: bool,
     /// The scheduler's thread is in here.
     steering: bool,
     /// The demuxer's number for the last Period that it has set up.
@@ -127,6 +128,13 @@ impl Stock {
     pub fn new(element: gst::Element, extent: Extent) -> Arc<Self> {
         let this = Arc::new(Self { element, extent, state: Mutex::default(), changed: Condvar::new() });
         let weak = Arc::downgrade(&this);
+        let for_pads = weak.clone();
+        this.element.connect_pad_added(move |_, _| {
+            if let Some(this) = for_pads.upgrade() {
+                lock(&this.state).has_pad = true;
+                this.changed.notify_all();
+            }
+        });
         if let Some(bin) = this.element.downcast_ref::<gst::Bin>() {
             bin.connect_element_added(move |_, child| {
                 if let Some((this, number)) = weak.upgrade().zip(period_number(&child.name())) {
@@ -224,11 +232,13 @@ impl Stock {
     }
 
     /// Call it for each collection, from the thread that posts it. Then [`Self::want`] and [`Self::settle`].
-    pub fn output_enters(&self, collection: &gst::StreamCollection) -> Arrival {
+    pub fn output_enters(self: &Arc<Self>, collection: &gst::StreamCollection) -> Arrival {
         let state = &mut *lock(&self.state);
         if state.scheduler.is_none() && !state.closed {
             // The first collection is posted with the scheduler's context as the thread's own.
             state.scheduler = glib::MainContext::thread_default();
+            // A stream that is downloaded to its end before there is a pad is an error.
+            self.schedule(state, |this| drop(this.wait(lock(&this.state), |state| state.has_pad)));
         }
         (state.wanted, state.changing_tracks) = (None, Some(Instant::now()));
         state.to_skip = state.to_skip.saturating_sub(1);
