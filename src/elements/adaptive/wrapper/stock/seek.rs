@@ -23,7 +23,7 @@ impl Stock {
         state = self.wait(self.wait_for_data(state), is_idle);
         if state.wanted.is_some() && !state.ahead.is_empty() && flags.contains(gst::SeekFlags::FLUSH) {
             // It would look for the key frame in the output's Period, whose index it has freed.
-            flags = flags - gst::SeekFlags::KEY_UNIT - gst::SeekFlags::SNAP_NEAREST | gst::SeekFlags::ACCURATE;
+            flags = (flags - gst::SeekFlags::KEY_UNIT - gst::SeekFlags::SNAP_NEAREST) | gst::SeekFlags::ACCURATE;
         }
         let event = gst::event::Seek::builder(rate, flags, start_type, start, stop_type, stop);
         let event = event.seqnum(seek.seqnum()).build();
