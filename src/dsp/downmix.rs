@@ -2,8 +2,9 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use super::layout::{Layout, MAX_CHANNELS, nearest_in_5_1};
+use super::layout::{Layout, MAX_CHANNELS};
 use crate::syntax::speaker::Speaker::{self, *};
+use crate::syntax::speaker::nearest_in_5_1;
 
 /// The broadcaster's levels, as factors.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -75,15 +75,3 @@ impl std::ops::Deref for Layout {
         &self.speakers[..self.len]
     }
 }
-
-/// The speaker of 5.1 that is nearest, in a layout [by role](Layout::by_role).
-pub fn nearest_in_5_1(speaker: Speaker) -> Speaker {
-    match speaker {
-        FrontLeft | FrontLeftOfCenter | TopFrontLeft | BottomFrontLeft | WideLeft => FrontLeft,
-        FrontRight | FrontRightOfCenter | TopFrontRight | BottomFrontRight | WideRight => FrontRight,
-        FrontCenter | TopFrontCenter | TopCenter | BottomFrontCenter => FrontCenter,
-        Lfe | Lfe2 => Lfe,
-        SideLeft | RearLeft | TopRearLeft | TopSideLeft | SurroundLeft | RearCenter | TopRearCenter => SideLeft,
-        SideRight | RearRight | TopRearRight | TopSideRight | SurroundRight => SideRight,
-    }
-}

@@ -1,10 +1,11 @@
 //! What an associated service asks of the mix, whichever standard carried it.
 
-use super::layout::{Layout, nearest_in_5_1};
+use super::layout::Layout;
 use super::{Db, Pan};
 use crate::syntax::as_control::AsControl;
 use crate::syntax::eac3::Eac3Metadata;
 use crate::syntax::speaker::Speaker::{self, *};
+use crate::syntax::speaker::nearest_in_5_1;
 
 const FIVE_ONE: [Speaker; 6] = [FrontLeft, FrontRight, FrontCenter, Lfe, SideLeft, SideRight];
 

@@ -1,4 +1,6 @@
 //! Loudspeaker positions.
+//!
+//! The command compiles this file too.
 
 /// A loudspeaker. The value is its bit in a channel mask, and channels are ordered by it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -57,6 +59,19 @@ impl Speaker {
     /// The speakers of a channel mask, in channel order.
     pub fn from_mask(mask: u64) -> Vec<Self> {
         Self::ALL.into_iter().filter(|speaker| mask & speaker.bit() != 0).collect()
+    }
+}
+
+/// The speaker of 5.1 that is nearest, with the surround pair at the sides.
+pub fn nearest_in_5_1(speaker: Speaker) -> Speaker {
+    use Speaker::*;
+    match speaker {
+        FrontLeft | FrontLeftOfCenter | TopFrontLeft | BottomFrontLeft | WideLeft => FrontLeft,
+        FrontRight | FrontRightOfCenter | TopFrontRight | BottomFrontRight | WideRight => FrontRight,
+        FrontCenter | TopFrontCenter | TopCenter | BottomFrontCenter => FrontCenter,
+        Lfe | Lfe2 => Lfe,
+        SideLeft | RearLeft | TopRearLeft | TopSideLeft | SurroundLeft | RearCenter | TopRearCenter => SideLeft,
+        SideRight | RearRight | TopRearRight | TopSideRight | SurroundRight => SideRight,
     }
 }
 

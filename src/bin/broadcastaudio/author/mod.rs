@@ -2,6 +2,9 @@
 
 mod decoding;
 mod mp4;
+#[allow(dead_code)]
+#[path = "../../../syntax/speaker.rs"]
+mod speaker;
 mod surround;
 
 use std::path::PathBuf;

@@ -6,9 +6,11 @@
 use std::f32::consts::FRAC_1_SQRT_2 as HALF_POWER;
 use std::sync::Mutex;
 
+use glib::translate::IntoGlib;
 use gst::prelude::*;
 use gst_audio::{AudioCapsBuilder, AudioChannelPosition as Position, AudioFormat, AudioInfo, AudioLayout};
 
+use super::speaker::{Speaker, nearest_in_5_1};
 use crate::support::CAT;
 use crate::support::authoring::raw_caps;
 use crate::support::elements::{self, make};
@@ -48,23 +50,22 @@ pub fn to_5_1() -> Result<[gst::Element; 2]> {
 }
 
 fn matrix_for(format: &AudioInfo) -> Option<Vec<Gains>> {
-    use Position::*;
+    use Speaker::*;
     let positions = format.positions().filter(|positions| positions.len() > 2 && !format.is_unpositioned())?;
+    // A position's value is its bit in a channel mask, as a speaker's is.
+    let speaker = |position: &Position| Speaker::ALL.get(position.into_glib() as usize).map_or(FrontCenter, |it| *it);
+    let speakers: Vec<_> = positions.iter().map(speaker).collect();
     // Two pairs share the surrounds as they do in the mixer's downmix of 7.1.
-    let has_two_pairs = positions.contains(&SideLeft) && positions.contains(&RearLeft);
-    let surround = if has_two_pairs { HALF_POWER } else { 1.0 };
-    let gains = |position: &Position| match position {
-        FrontLeft | FrontLeftOfCenter | WideLeft | TopFrontLeft | BottomFrontLeft => [1.0, 0.0, 0.0, 0.0, 0.0, 0.0],
-        FrontRight | FrontRightOfCenter | WideRight | TopFrontRight | BottomFrontRight => {
-            [0.0, 1.0, 0.0, 0.0, 0.0, 0.0]
-        }
-        Lfe1 | Lfe2 => [0.0, 0.0, 0.0, 1.0, 0.0, 0.0],
-        SideLeft | RearLeft | SurroundLeft | TopSideLeft | TopRearLeft => [0.0, 0.0, 0.0, 0.0, surround, 0.0],
-        SideRight | RearRight | SurroundRight | TopSideRight | TopRearRight => [0.0, 0.0, 0.0, 0.0, 0.0, surround],
-        RearCenter | TopRearCenter => [0.0, 0.0, 0.0, 0.0, HALF_POWER, HALF_POWER],
-        _ => [0.0, 0.0, 1.0, 0.0, 0.0, 0.0],
+    let has_two_pairs = speakers.contains(&SideLeft) && speakers.contains(&RearLeft);
+    let gains = |speaker: Speaker| {
+        [FrontLeft, FrontRight, FrontCenter, Lfe, SideLeft, SideRight].map(|to| match to {
+            SideLeft | SideRight if matches!(speaker, RearCenter | TopRearCenter) => HALF_POWER,
+            _ if to != nearest_in_5_1(speaker) => 0.0,
+            SideLeft | SideRight if has_two_pairs => HALF_POWER,
+            _ => 1.0,
+        })
     };
-    Some(positions.iter().map(gains).collect())
+    Some(speakers.into_iter().map(gains).collect())
 }
 
 fn mix(buffer: &gst::BufferRef, matrix: &[Gains]) -> Option<gst::Buffer> {
