@@ -20,6 +20,12 @@ pub fn plugin_register_static() -> Result<(), glib::BoolError> {
     plugin::plugin_register_static()
 }
 
+/// Registers the elements that only the `broadcastaudio` command uses. They are no public interface.
+#[doc(hidden)]
+pub fn register_for_command() -> Result<(), glib::BoolError> {
+    elements::register_for_command()
+}
+
 mod plugin {
     fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
         crate::meta::register();

@@ -35,5 +35,5 @@ pub use checker::checker;
 pub use conversion::conversion;
 pub use dolby::dolby;
 pub use seeds::seeds;
-pub use services::{descriptors, manifest, playlist};
+pub use services::{container, descriptors, manifest, playlist};
 pub use transport::transport;

@@ -91,6 +91,25 @@ pub fn playlist(data: &[u8]) {
     assert_eq!((again.renditions, again.variants), (expected, read.variants));
 }
 
+/// Takes the start of a Matroska file, or a box of an MP4 track's user data.
+pub fn container(data: &[u8]) {
+    use crate::service::container::{Named, Track};
+    let mut reads = 0;
+    let flags = crate::syntax::matroska::track_flags(|at, len| {
+        reads += 1;
+        assert!(reads <= 128 && len <= 4 << 20, "the reader is bounded");
+        let rest = usize::try_from(at).ok().and_then(|at| data.get(at..)).unwrap_or_default();
+        rest[..len.min(rest.len())].to_vec()
+    });
+    let labelled = Track { labels: crate::syntax::mp4::Label::read(data).into_iter().collect(), ..Track::new(0) };
+    let flagged = flags.into_iter().flatten().zip(1..64).map(|(flags, number)| Track { flags, ..Track::new(number) });
+    let services: Vec<_> = flagged.chain([labelled]).flat_map(|track| track.services()).collect();
+    let carrier = |place: usize| services.get(place).map(|service| service.carrier.clone());
+    let named = Named { main: carrier(data.len() % 5), associated: carrier(data.len() % 3) };
+    choose(&services, data.len() as u8);
+    choose(&named.apply(&services, None), data.len() as u8);
+}
+
 /// `taste` picks the listener's preferences.
 fn choose(services: &[Service], taste: u8) {
     let offers = presentations(services);

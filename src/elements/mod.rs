@@ -16,3 +16,8 @@ pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     adaptive::register(plugin)?;
     headend::register(plugin)
 }
+
+pub fn register_for_command() -> Result<(), glib::BoolError> {
+    mix::containermixbin::register()?;
+    adaptive::hlsaudioservices::register()
+}

@@ -155,6 +155,11 @@ fn service(carrier: Carrier, properties: &Properties, kind: ServiceType) -> Serv
     }
 }
 
+/// The type that these roles give. An MP4 track has them in its `kind` boxes.
+pub(super) fn kind_of_roles(roles: Vec<Descriptor>) -> ServiceType {
+    Purpose(&Properties { roles, ..Properties::default() }).kind()
+}
+
 /// What the Role and Accessibility descriptors say.
 struct Purpose<'a>(&'a Properties);
 

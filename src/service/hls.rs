@@ -62,8 +62,16 @@ fn language(rendition: &Rendition) -> Option<Language> {
 }
 
 fn kind(rendition: &Rendition) -> ServiceType {
-    let has = |characteristic: &str| rendition.characteristics.iter().any(|it| it == characteristic);
-    if has(DESCRIBES_VIDEO) || language(rendition).is_some_and(|it| it.marks_description() || it.code() == DESCRIBED) {
+    if language(rendition).is_some_and(|it| it.marks_description() || it.code() == DESCRIBED) {
+        return ServiceType::VisuallyImpaired;
+    }
+    kind_of_characteristics(&rendition.characteristics)
+}
+
+/// An MP4 track can have these too.
+pub(super) fn kind_of_characteristics(characteristics: &[String]) -> ServiceType {
+    let has = |characteristic: &str| characteristics.iter().any(|it| it == characteristic);
+    if has(DESCRIBES_VIDEO) {
         ServiceType::VisuallyImpaired
     } else if has(ENHANCES_SPEECH) {
         ServiceType::HearingImpaired

@@ -2,6 +2,7 @@
 
 pub mod authoring;
 mod codec;
+pub mod container;
 pub mod dash;
 #[allow(dead_code)]
 pub mod hls;
@@ -80,19 +81,24 @@ pub enum Carrier {
     AdaptationSet(String),
     /// By its NAME, in whichever group.
     Rendition(String),
+    /// Of an MP4 or Matroska file, by the file's own number for it.
+    Track {
+        number: u32,
+        substream: u8,
+    },
 }
 
 impl Carrier {
     pub fn pid(&self) -> Option<Pid> {
         match self {
             Self::Stream { pid, .. } => Some(*pid),
-            Self::AdaptationSet(_) | Self::Rendition(_) => None,
+            Self::AdaptationSet(_) | Self::Rendition(_) | Self::Track { .. } => None,
         }
     }
 
     pub fn substream(&self) -> u8 {
         match self {
-            Self::Stream { substream, .. } => *substream,
+            Self::Stream { substream, .. } | Self::Track { substream, .. } => *substream,
             Self::AdaptationSet(_) | Self::Rendition(_) => 0,
         }
     }

@@ -201,7 +201,7 @@ fn audio_type(value: u8) -> Option<ServiceType> {
     }
 }
 
-fn dolby_role(service: &DolbyService) -> Role {
+pub(super) fn dolby_role(service: &DolbyService) -> Role {
     let kind = match ServiceType::ALL[usize::from(service.service_type & 7)] {
         ServiceType::VoiceOver if service.channels > Some(1) => ServiceType::Karaoke,
         kind => kind,

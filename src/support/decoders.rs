@@ -23,6 +23,11 @@ pub fn parsed_caps(caps: &gst::Caps) -> gst::Caps {
     }
 }
 
+/// PCM, as MP4 and Matroska can carry it.
+pub fn is_raw(caps: &gst::CapsRef) -> bool {
+    caps.structure(0).is_some_and(|fields| fields.has_name("audio/x-raw"))
+}
+
 pub fn is_decodable(caps: &gst::Caps) -> bool {
     best(gst::ElementFactoryType::DECODER, &parsed_caps(caps)).is_some()
 }

@@ -9,6 +9,8 @@ pub mod eac3;
 pub mod framing;
 pub mod handover;
 pub mod id3;
+pub mod matroska;
+pub mod mp4;
 pub mod mpd;
 pub mod multiplex;
 pub mod pes;

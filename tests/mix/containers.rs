@@ -15,7 +15,7 @@ const COMMENTARY_TONE: f64 = 3000.0;
 const FADED: f64 = 0.2512;
 
 /// One sample for each period (ETSI TS 102 366 annex F). No muxer at hand writes a second independent substream.
-fn mp4(coded: &Coded) -> TempFile {
+pub fn mp4(coded: &Coded) -> TempFile {
     let words = |words: &[u32]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>();
     let boxed = |name: &str, parts: &[Vec<u8>]| {
         let body = parts.concat();
@@ -48,7 +48,7 @@ fn mp4(coded: &Coded) -> TempFile {
     TempFile::with("mp4", &[ftyp, boxed("mdat", &coded.frames), moov].concat())
 }
 
-fn matroska(coded: &Coded) -> TempFile {
+pub fn matroska(coded: &Coded) -> TempFile {
     let (file, caps) = (TempFile::named("mkv"), "audio/x-eac3,rate=48000,channels=2");
     let sink = format!("filesink location=\"{}\"", file.display());
     let run = Run::new(&format!(
@@ -76,12 +76,12 @@ fn in_each_container(substreams: &[&Coded], [parser, decoder]: [&str; 2], check:
     }
 }
 
-fn main() -> Coded {
+pub fn main() -> Coded {
     tones(Codec::Eac3, &MAIN_TONES[..2], SECONDS)
 }
 
 /// A centred service that turns the main down by 12 dB.
-fn further(substream: u8, bsmod: u8, hertz: f64) -> Coded {
+pub fn further(substream: u8, bsmod: u8, hertz: f64) -> Coded {
     let fields = Fields { bsmod: Some(bsmod), extpgmscl: Some(39), panmean: Some(0), ..Fields::default() };
     as_substream(&with_fields(&tones(Codec::Eac3, &[hertz], SECONDS), |_| fields), substream)
 }

@@ -1,7 +1,7 @@
 //! The mixer, and the elements that feed it.
 
 pub mod aac_mix;
-mod containers;
+pub mod containers;
 pub mod dolby_mix;
 pub mod dual_mono;
 pub mod ducking;

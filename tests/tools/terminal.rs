@@ -9,6 +9,8 @@ use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 use rustix::termios::{LocalModes, tcgetattr};
 
 use super::command::{FADE, broadcastaudio, described, interrupt, wait};
+use super::media::{self, DUCKED, written};
+use super::streaming::long_dash;
 use crate::common::TempFile;
 use crate::common::audio::{Pcm, Position};
 use crate::common::ffmpeg::{Codec, tones};
@@ -90,16 +92,66 @@ fn the_keys_change_what_is_heard() {
     const SECONDS: f64 = 60.0;
     let german = Stream::audio(0x103, &tones(Codec::Loas, &[800.0, 1000.0], SECONDS), &scte_main("deu", 1));
     let input = Mux::new([main_stream(SECONDS), description(SECONDS, FADE.0), german, video(SECONDS)]).file();
+    press_each_key(&[input.to_str().unwrap()], FADE.1);
+}
+
+/// Two minutes.
+const LOOPS: u32 = 39;
+
+#[test]
+fn the_keys_work_on_a_file_with_a_named_narration() {
+    let input = written("mp4", &format!("-stream_loop {LOOPS} -i SOURCE -map 0 -map -0:3 -c copy"));
+    press_each_key(&[input.to_str().unwrap(), "associated-track=3"], DUCKED);
+}
+
+#[test]
+fn the_keys_work_on_dash() {
+    let server = long_dash(LOOPS);
+    press_each_key(&[&server.uri("index")], DUCKED);
+
     let (heard, mut terminal) = (TempFile::named("raw"), Terminal::new());
+    let child = terminal.run(playing_into(&heard).arg("--no-picture").arg(server.uri("plain")));
+    await_sound(&heard, 400.0, 1.0, 0.0);
+    terminal.press("l", "Playing German");
+    await_sound(&heard, 800.0, 1.0, 0.0);
+    terminal.press("q", "");
+    assert!(wait(child).status.success());
+}
+
+#[test]
+fn a_second_file_follows_a_seek() {
+    let input = written("mkv", &format!("-stream_loop {LOOPS} -i SOURCE -map 0:0 -map 0:1 -c copy"));
+    let narration = written("wav", "-f lavfi -i aevalsrc=0.1*sin(2*PI*2000*t):s=8000:d=30 -af adelay=90s");
+    let (heard, mut terminal) = (TempFile::named("raw"), Terminal::new());
+    let child = terminal.run(playing_into(&heard).arg("--narration").args([&*narration, &*input]));
+    await_sound(&heard, 400.0, 1.0, 0.0);
+    terminal.press(" ", "Paused");
+    terminal.press(&"\x1B[D".repeat(9), "At 0:00 of");
+    terminal.press(&"\x1B[C".repeat(9), "At 1:30 of");
+    terminal.press(" ", "Playing");
+    await_sound(&heard, 400.0, DUCKED, HALF_POWER);
+    terminal.press("q", "");
+    let output = wait(child);
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+}
+
+fn playing_into(heard: &TempFile) -> Command {
     let format = "capsfilter caps=audio/x-raw,format=F32LE,layout=interleaved";
     let sink = format!("{format} ! filesink sync=true append=true buffer-mode=unbuffered location={}", heard.display());
-    let mut command = broadcastaudio("play");
-    let child = terminal.run(command.args(["--audio-sink", &sink, "--video-sink", "fakesink sync=true"]).arg(&*input));
+    let mut command = media::command("play");
+    command.args(["--audio-sink", &sink, "--video-sink", "fakesink sync=true"]);
+    command
+}
+
+/// The input has English, a narration for it under which the main has the gain `faded`, and German.
+fn press_each_key(arguments: &[&str], faded: f64) {
+    let (heard, mut terminal) = (TempFile::named("raw"), Terminal::new());
+    let child = terminal.run(playing_into(&heard).args(arguments));
 
     terminal.expect("Playing English with audio description");
-    await_sound(&heard, 400.0, FADE.1, HALF_POWER);
+    await_sound(&heard, 400.0, faded, HALF_POWER);
     terminal.press("-\x1B[B-", "Description level -6 dB");
-    await_sound(&heard, 400.0, FADE.1, HALF_POWER / 2.0);
+    await_sound(&heard, 400.0, faded, HALF_POWER / 2.0);
     terminal.press("d", "Description off");
     await_sound(&heard, 400.0, 1.0, 0.0);
     terminal.press("l", "Playing German");
@@ -108,7 +160,7 @@ fn the_keys_change_what_is_heard() {
     terminal.press("\x1B[D\x1B[D\x1B[D\x1B[D", "At 0:00 of");
     terminal.press("\x1B[C", "At 0:10 of");
     terminal.press(" lD", "Description on");
-    await_sound(&heard, 400.0, FADE.1, HALF_POWER / 2.0);
+    await_sound(&heard, 400.0, faded, HALF_POWER / 2.0);
     terminal.press("t", "At 0:");
     assert!(terminal.expect(" of").trim_end_matches(" of").parse::<u32>().unwrap() >= 10);
 

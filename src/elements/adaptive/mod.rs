@@ -1,6 +1,7 @@
 //! Adaptive streaming.
 
 mod dashservicedemux;
+pub mod hlsaudioservices;
 mod hlsservicedemux;
 pub mod mpdaudioservices;
 mod wrapper;

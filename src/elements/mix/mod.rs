@@ -1,5 +1,6 @@
 //! The mixer, and the elements that feed it.
 
+pub mod containermixbin;
 mod demuxer;
 mod ghost;
 mod mixpad;

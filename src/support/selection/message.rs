@@ -119,6 +119,7 @@ pub fn carriers(carriers: &[Carrier]) -> gst::Array {
     gst::Array::from_values(carriers.iter().map(|carrier| match carrier {
         Carrier::Stream { pid, .. } => u32::from(pid.0).to_send_value(),
         Carrier::AdaptationSet(id) | Carrier::Rendition(id) => id.to_send_value(),
+        Carrier::Track { number, .. } => number.to_send_value(),
     }))
 }
 
@@ -131,5 +132,9 @@ fn set_place(fields: &mut gst::StructureRef, prefix: &str, service: &Service) {
         }
         Carrier::AdaptationSet(id) => fields.set(format!("{prefix}adaptation-set"), id),
         Carrier::Rendition(name) => fields.set(format!("{prefix}rendition"), name),
+        Carrier::Track { number, substream } => {
+            fields.set(format!("{prefix}track"), number);
+            fields.set(format!("{prefix}substream"), u32::from(*substream));
+        }
     }
 }

@@ -1,7 +1,5 @@
 //! `broadcastaudio author`.
 
-mod decoding;
-mod mp4;
 #[allow(dead_code)]
 #[path = "../../../syntax/speaker.rs"]
 mod speaker;
@@ -13,12 +11,12 @@ use gst::prelude::*;
 use gst_audio::AudioFormat;
 
 use crate::support::authoring::{Broadcast, Codec, Format, RATE, Stream, raw_caps};
+use crate::support::decoding::{self, Survey};
 use crate::support::elements::{self, make};
 use crate::support::encoders::{self, Effort};
 use crate::support::failure::{Result, fail};
 use crate::support::input::is_same_file;
 use crate::support::{console, progress, properties, video};
-use decoding::Survey;
 
 /// What North American television is mixed to, in LKFS.
 const USUAL_LOUDNESS: i32 = -24;

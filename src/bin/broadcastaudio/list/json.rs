@@ -4,7 +4,15 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 pub fn render(messages: &[gst::Structure]) -> String {
     let objects: Vec<_> = messages.iter().map(|fields| Object { fields, array: "" }).collect();
-    serde_json::to_string_pretty(&objects).expect("the keys are strings")
+    let mut text = String::new();
+    // JSON need not escape DEL and the C1 controls, but a terminal obeys them.
+    for character in serde_json::to_string_pretty(&objects).expect("the keys are strings").chars() {
+        match character {
+            '\u{7F}'..='\u{9F}' => text += &format!("\\u{:04x}", u32::from(character)),
+            _ => text.push(character),
+        }
+    }
+    text
 }
 
 struct Object<'a> {

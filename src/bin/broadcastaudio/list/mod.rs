@@ -9,17 +9,19 @@ use gst::prelude::*;
 
 use crate::support::elements::{self, make};
 use crate::support::failure::{Failure, Result, fail};
+use crate::support::format::Format;
 use crate::support::input::{self, Input};
 use crate::support::progress::{self, Progress};
 use crate::support::properties::{self, Setting};
 use crate::support::run::{Event, Run};
-use crate::support::{console, services};
+use crate::support::{console, mixer, services};
 
 /// How long to listen to a URI that has no end. The first packets of each service tell more than the PMT.
 const GLIMPSE: Duration = Duration::from_secs(3);
 
-/// List the audio services of a transport stream or a DASH manifest
+/// List the audio services of a transport stream, an MP4 or Matroska file, a DASH manifest or an HLS playlist
 ///
+/// Of a manifest or a playlist, nothing else is fetched.
 /// A URI that has no end is read for three seconds, unless --duration says otherwise.
 #[derive(clap::Args)]
 pub struct Options {
@@ -36,37 +38,35 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result {
-    let messages = announcements(&Input::open(&options.input)?, options)?;
+    let input = Input::open(&options.input)?;
+    let (format, messages) = announcements(&input, options)?;
     if options.json {
         return console::print(json::render(&messages));
+    }
+    if format == Format::Hls && messages.iter().all(|message| services::entries(message, "services").is_empty()) {
+        return console::print(
+            "The playlist names no audio rendition. Its sound is in its segments: list one of those.",
+        );
     }
     // The table is for the services as they finally stand in the programme or in each Period.
     let period = |message: &gst::Structure| services::text(message, "period-index");
     for (index, message) in messages.iter().enumerate() {
         if !messages[index + 1..].iter().any(|later| period(later) == period(message)) {
-            table::print(message)?;
+            table::print(message, format)?;
         }
     }
     Ok(())
 }
 
 /// Each `audio-services` message, up to the end of the input.
-fn announcements(input: &Input, options: &Options) -> Result<Vec<gst::Structure>> {
+fn announcements(input: &Input, options: &Options) -> Result<(Format, Vec<gst::Structure>)> {
     let (mut run, source) = Run::reading(input)?;
     run.limit = options.input.duration;
-    let (pipeline, settings) = (run.pipeline.downgrade(), options.properties.clone());
-    let first = gst::PadProbeType::BLOCK | gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST;
-    // It stands in for the reader until the first bytes have shown which one is needed.
-    let stand_in = elements::discard()?;
-    elements::chain(&run.pipeline, [&source, &stand_in])?;
-    elements::pad(&source, "src").add_probe(first, move |pad, info| {
-        if let Some(pipeline) = pipeline.upgrade() {
-            let bytes = info.buffer().and_then(|buffer| buffer.map_readable().ok());
-            let reader = reader(bytes.as_deref().unwrap_or_default(), &settings);
-            elements::report(&pipeline, reader.and_then(|row| replace(&pipeline, pad, &stand_in, &row)));
-        }
-        gst::PadProbeReturn::Remove
-    });
+    let format = run.find_format(input, &source)?;
+    mixer::refuse_foreign_names(format, &options.properties)?;
+    let row = reader(format)?;
+    properties::apply(&row[0], &options.properties)?;
+    elements::chain(&run.pipeline, [&source].into_iter().chain(&row))?;
 
     let mut progress = Progress::new(options.progress.style(), "Reading");
     let mut messages = Vec::new();
@@ -82,7 +82,12 @@ fn announcements(input: &Input, options: &Options) -> Result<Vec<gst::Structure>
             }
             Err(failure) => return Err(failure),
         }
-        if run.limit.is_none() && input.timeout().is_some() && run.bytes_read() > 0 && run.input_size().is_none() {
+        // The tracks of a file do not change.
+        if matches!(format, Format::Mp4 | Format::Matroska) && messages.iter().any(|it| it.has_field("title")) {
+            break;
+        }
+        let may_be_endless = format == Format::TransportStream && input.timeout().is_some();
+        if run.limit.is_none() && may_be_endless && run.bytes_read() > 0 && run.input_size().is_none() {
             run.limit = Some(GLIMPSE);
         }
     }
@@ -90,17 +95,21 @@ fn announcements(input: &Input, options: &Options) -> Result<Vec<gst::Structure>
         fail!("{input} is empty");
     }
     progress.complete();
-    Ok(messages)
+    Ok((format, messages))
 }
 
-/// The elements that read an input which starts with these bytes.
-fn reader(start: &[u8], settings: &[Setting]) -> Result<Vec<gst::Element>> {
-    // Byte-order marks, the other half of a UTF-16 character, and white space.
-    let first = start.iter().take(512).find(|byte| !b"\xEF\xBB\xBF\xFF\xFE\0 \t\r\n".contains(byte));
-    let row =
-        if first == Some(&b'<') { vec![make("mpdaudioservices")?, elements::discard()?] } else { vec![demuxer()?] };
-    properties::apply(&row[0], settings)?;
-    Ok(row)
+/// The elements that read an input. The first takes the properties.
+fn reader(format: Format) -> Result<Vec<gst::Element>> {
+    Ok(match format {
+        Format::TransportStream => vec![demuxer()?],
+        Format::Dash => vec![make("mpdaudioservices")?, elements::discard()?],
+        Format::Hls => vec![make("hlsaudioservices")?],
+        Format::Mp4 | Format::Matroska => {
+            let bin = mixer::container_bin(format, mixer::Wanted::Services, None)?;
+            bin.set_property_from_str("associated-service", "none");
+            vec![bin, elements::discard()?]
+        }
+    })
 }
 
 fn demuxer() -> Result<gst::Element> {
@@ -112,13 +121,6 @@ fn demuxer() -> Result<gst::Element> {
         }
     });
     Ok(demuxer)
-}
-
-fn replace(pipeline: &gst::Pipeline, pad: &gst::Pad, old: &gst::Element, row: &[gst::Element]) -> Result {
-    pipeline.remove(old)?;
-    // A sink always stops.
-    let _ = old.set_state(gst::State::Null);
-    attach(pipeline, pad, row)
 }
 
 fn attach(pipeline: &gst::Pipeline, pad: &gst::Pad, row: &[gst::Element]) -> Result {

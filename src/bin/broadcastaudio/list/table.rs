@@ -2,17 +2,20 @@
 
 use crate::support::console;
 use crate::support::failure::Result;
-use crate::support::services::{entries, text, values};
+use crate::support::format::Format;
+use crate::support::services::{entries, place, text, values};
 
 const FEATURES: [&str; 5] =
     ["audio-description", "spoken-subtitles", "dialogue-enhancement", "interactivity", "emergency"];
 
-pub fn print(message: &gst::StructureRef) -> Result {
+pub fn print(message: &gst::StructureRef, format: Format) -> Result {
     let carrier = match text(message, "period").or(text(message, "period-index")) {
         Some(period) => {
             console::print(format_args!("Period {period}"))?;
             "Set"
         }
+        None if format == Format::Hls => "Rendition",
+        None if format != Format::TransportStream => "Track",
         None => {
             console::print(format_args!("Programme {}", cell(message, "program-number")))?;
             "PID"
@@ -38,17 +41,6 @@ pub fn print(message: &gst::StructureRef) -> Result {
 
 fn cell(fields: &gst::StructureRef, name: &str) -> String {
     text(fields, name).unwrap_or("-".into())
-}
-
-/// The PID and substream, or the adaptation set.
-fn place(fields: &gst::StructureRef, prefix: &str) -> Option<String> {
-    let Ok(pid) = fields.get::<u32>(format!("{prefix}pid")) else {
-        return text(fields, &format!("{prefix}adaptation-set"));
-    };
-    Some(match fields.get::<u32>(format!("{prefix}substream")) {
-        Ok(substream @ 1..) => format!("0x{pid:04X}/{substream}"),
-        _ => format!("0x{pid:04X}"),
-    })
 }
 
 fn service_row(service: &gst::StructureRef) -> [String; 7] {

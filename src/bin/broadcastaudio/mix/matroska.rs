@@ -11,6 +11,7 @@ use gst::prelude::*;
 use super::picture_times;
 use crate::support::elements::{self, DISCARD, make};
 use crate::support::failure::{Result, fail};
+use crate::support::format::Format;
 use crate::support::{console, video};
 
 /// Some ten minutes of stereo FLAC.
@@ -35,7 +36,7 @@ pub struct Matroska {
 }
 
 impl Matroska {
-    pub fn new(mixer: &gst::Element, limit: Option<Duration>) -> Result<Arc<Self>> {
+    pub fn new(mixer: &gst::Element, format: Format, limit: Option<Duration>) -> Result<Arc<Self>> {
         // With offset-to-zero, the muxer gives a file that has B-frames a negative duration.
         let (sound, muxer) = (queue(SOUND_BYTES)?, make("matroskamux")?);
         let hold = gst::PadProbeType::BLOCK_DOWNSTREAM;
@@ -46,7 +47,7 @@ impl Matroska {
         let weak = Arc::downgrade(&this);
         video::on_first_picture(mixer, move |pad| {
             if let Some(this) = weak.upgrade() {
-                elements::report(&this.muxer, this.parse(pad, limit));
+                elements::report(&this.muxer, this.parse(pad, format, limit));
             }
         });
         Ok(this)
@@ -56,7 +57,8 @@ impl Matroska {
     pub fn watch(&self) -> Result {
         let level = |queue: &gst::Element| queue.property::<u32>("current-level-bytes");
         let sound = level(&self.sound);
-        if sound >= SOUND_BYTES || self.input_has_ended() {
+        let is_awaited = matches!(*self.picture.lock().unwrap(), Picture::Awaited(_));
+        if is_awaited && (sound >= SOUND_BYTES || self.input_has_ended()) {
             self.stop_awaiting();
         }
         let mut picture = self.picture.lock().unwrap();
@@ -98,25 +100,31 @@ impl Matroska {
         Ok(true)
     }
 
-    fn parse(self: &Arc<Self>, pad: &gst::Pad, limit: Option<Duration>) -> Result {
+    fn parse(self: &Arc<Self>, pad: &gst::Pad, format: Format, limit: Option<Duration>) -> Result {
         let caps = video::caps_of(pad);
-        let Some(codec) = video::Codec::of(&caps) else {
+        let codec = video::Codec::of(&caps);
+        // Other containers frame and time each picture, so there VP9, AV1 and the like need no parser.
+        let fits = self.muxer.pad_template("video_%u").is_some_and(|template| template.caps().can_intersect(&caps));
+        if codec.is_none() && (format == Format::TransportStream || !fits) {
             fail!("cannot copy a picture in {}. Write the sound alone, as .flac.", video::media_type(&caps));
-        };
+        }
         let Some(pipeline) = self.muxer.parent().and_downcast::<gst::Pipeline>() else { return Ok(()) };
-        let (parser, queue) = (codec.parser()?, queue(PICTURE_BYTES)?);
-        let mut row = vec![parser.clone()];
+        let queue = queue(PICTURE_BYTES)?;
+        let mut row = Vec::new();
+        if let Some(codec) = codec {
+            row.push(codec.parser()?);
+            picture_times::fill(&elements::pad(&row[0], "src"), codec);
+        }
         let packets = |name, format| gst::Caps::builder(name).field("stream-format", format).field("alignment", "au");
         match codec {
-            video::Codec::H264 => row.push(elements::filter(&packets("video/x-h264", "avc").build())?),
-            video::Codec::H265 => row.push(elements::filter(&packets("video/x-h265", "hvc1").build())?),
-            video::Codec::Mpeg2 | video::Codec::Mpeg4 => {}
+            Some(video::Codec::H264) => row.push(elements::filter(&packets("video/x-h264", "avc").build())?),
+            Some(video::Codec::H265) => row.push(elements::filter(&packets("video/x-h265", "hvc1").build())?),
+            Some(video::Codec::Mpeg2 | video::Codec::Mpeg4) | None => {}
         }
         row.push(queue.clone());
         elements::chain(&pipeline, &row)?;
 
         let sink = elements::pad(&queue, "sink");
-        picture_times::fill(&elements::pad(&parser, "src"), codec);
         keep_first_caps(&elements::pad(&queue, "src"));
         if let Some(limit) = limit {
             cut(&sink, limit);
@@ -136,7 +144,7 @@ impl Matroska {
             DISCARD
         });
         elements::start(&row)?;
-        pad.link(&elements::pad(&parser, "sink"))?;
+        pad.link(&elements::pad(&row[0], "sink"))?;
         Ok(())
     }
 }

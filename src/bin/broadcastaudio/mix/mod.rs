@@ -1,6 +1,7 @@
 //! `broadcastaudio mix`.
 
 mod matroska;
+mod one_segment;
 mod picture_times;
 mod wav;
 
@@ -16,16 +17,22 @@ use crate::support::elements::{self, DISCARD, make};
 use crate::support::encoders::{self, Effort};
 use crate::support::fades::Fades;
 use crate::support::failure::{Context, Result, fail};
+use crate::support::format::Format;
 use crate::support::input::{self, Input};
+use crate::support::mixer::{self, Doubt, Mixing, Wanted};
 use crate::support::output::Output;
 use crate::support::progress::{self, Progress};
-use crate::support::properties::{self, Setting};
-use crate::support::run::{Event, Run};
+use crate::support::properties::Setting;
+use crate::support::run::Event;
 use crate::support::{CAT, console, services};
 use matroska::Matroska;
 
+/// The sound may be this much shorter than the input says that it is, without a word.
+const SHORTFALL: gst::ClockTime = gst::ClockTime::from_seconds(2);
+
 /// Write a broadcast's sound with its audio description mixed in
 ///
+/// The input is a transport stream, an MP4 or Matroska file, a DASH manifest or an HLS playlist.
 /// The file has the channels and the rate that the broadcast starts with. If those change, the rest is converted.
 /// Ctrl-C ends the recording of a URI or a pipe and completes the file.
 #[derive(clap::Args)]
@@ -34,9 +41,12 @@ pub struct Options {
     input: input::Options,
     /// The file to write: .wav, .flac, .m4a, or .mkv for FLAC with the picture copied
     output: PathBuf,
-    /// Those of receivermixbin, such as language=de or associated-gain=6
+    /// Those of receivermixbin, such as language=de or associated-gain=6. In MP4, Matroska and HLS,
+    /// associated-track=TRACK names a track that is only a narration, and main-track=TRACK the programme.
     #[arg(value_name = "PROPERTY=VALUE")]
     properties: Vec<Setting>,
+    #[command(flatten)]
+    mixer: mixer::Options,
     /// Mix for this many channels, such as 2 for the broadcaster's stereo downmix
     #[arg(long, value_name = "COUNT", value_parser = clap::value_parser!(i32).range(1..=8))]
     channels: Option<i32>,
@@ -90,19 +100,21 @@ impl Container {
 }
 
 pub fn run(options: &Options) -> Result {
-    elements::require("tsdemux")?;
-    let mixer = make("receivermixbin")?;
-    properties::apply(&mixer, &options.properties)?;
     let input = Input::open(&options.input)?;
-    if input.is_at(&options.output) {
+    let narration = options.mixer.narration.as_ref().and_then(|path| path.metadata().ok());
+    if input.is_at(&options.output) || narration.is_some_and(|file| input::is_same_file(&file, &options.output)) {
         fail!("{} is the input. Give the mix another name.", options.output.display());
     }
     let container = Container::of(&options.output)?;
     let output = Output::create(&options.output)?;
 
-    let (mut run, source) = Run::reading(&input)?;
-    elements::chain(&run.pipeline, [&source, &mixer])?;
-    let (encoder, written) = encode(&run.pipeline, &mixer, container, options)?;
+    let wanted = if container == Container::Matroska { Wanted::SoundAndPicture } else { Wanted::Sound };
+    let Mixing { mut run, mixer, format } = Mixing::new(&input, wanted, &options.mixer, &options.properties)?;
+    // In HLS the best sound may come with the largest picture.
+    if format == Format::Dash || format == Format::Hls && wanted == Wanted::SoundAndPicture {
+        take_best_quality(&mixer);
+    }
+    let (encoder, written) = encode(&run.pipeline, &mixer, (format, container), options)?;
     let mut row = vec![encoder];
     let mut matroska = None;
     match container {
@@ -110,7 +122,7 @@ pub fn run(options: &Options) -> Result {
         Container::Flac => {}
         Container::M4a => row.push(make("mp4mux")?),
         Container::Matroska => {
-            let matroska = matroska.insert(Matroska::new(&mixer, options.input.duration)?);
+            let matroska = matroska.insert(Matroska::new(&mixer, format, options.input.duration)?);
             row.extend([matroska.sound.clone(), matroska.muxer.clone()]);
         }
     }
@@ -124,8 +136,11 @@ pub fn run(options: &Options) -> Result {
     let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
     let mut progress = Progress::new(options.progress.style(), "Mixing");
     let mut lacking = wanted_service(&mixer);
+    let duration = || elements::pad(&mixer, "audio").query_duration::<gst::ClockTime>();
+    let mut doubt = Doubt::new(&mixer, format);
     while let Some(event) = run.next()? {
         if let Event::Message(message) = &event {
+            doubt.follow(message);
             if let Some(fields) = services::announced(message) {
                 lacking.take_if(|kind| services::plays(&fields, kind));
             }
@@ -141,9 +156,14 @@ pub fn run(options: &Options) -> Result {
             Some(duration) => {
                 progress.show(written.nanoseconds.load(Ordering::Relaxed), Some(duration.as_nanos() as u64))
             }
+            None if format.is_adaptive() => {
+                progress.show(written.nanoseconds.load(Ordering::Relaxed), duration().map(gst::ClockTime::nseconds))
+            }
             None => run.show_reading(&mut progress),
         }
     }
+    let is_whole = format != Format::TransportStream && !run.was_cut() && !written.is_full.load(Ordering::Relaxed);
+    let promised = duration().filter(|_| is_whole);
     drop(run);
     if written.nanoseconds.load(Ordering::Relaxed) == 0 {
         fail!("{input} gave no sound, so nothing was written.\n\"broadcastaudio list\" shows its audio services.");
@@ -157,10 +177,23 @@ pub fn run(options: &Options) -> Result {
     }
     output.commit()?;
     progress.complete();
+    let length = gst::ClockTime::from_nseconds(written.nanoseconds.load(Ordering::Relaxed));
+    if let Some(promised) = promised.filter(|&promised| length + SHORTFALL < promised) {
+        let [length, promised] = [length, promised].map(console::time);
+        console::warn(format_args!("the sound ends at {length} of {promised}. The input may be incomplete."));
+    }
     if let Some(kind) = lacking {
         console::tell(format_args!("{input} has no {kind} service, so the programme is written alone."));
     }
     Ok(())
+}
+
+/// A file need not keep up with the network, and has one size of picture throughout.
+fn take_best_quality(mixer: &gst::Element) {
+    let children = mixer.downcast_ref::<gst::Bin>().map(|bin| bin.children()).unwrap_or_default();
+    for demuxer in children.iter().filter(|child| child.has_property("connection-speed")) {
+        demuxer.set_property("connection-speed", u32::MAX / 1000);
+    }
 }
 
 /// The `associated-service`, unless that is none.
@@ -174,7 +207,7 @@ fn wanted_service(mixer: &gst::Element) -> Option<String> {
 fn encode(
     pipeline: &gst::Pipeline,
     mixer: &gst::Element,
-    container: Container,
+    (input, container): (Format, Container),
     options: &Options,
 ) -> Result<(gst::Element, Arc<Written>)> {
     let (convert, encoder) = (make("audioconvert")?, container.encoder()?);
@@ -183,7 +216,11 @@ fn encode(
     let format = elements::filter(&raw_caps(container, &encoder, options)?)?;
     hold_first_format(&format);
     let written = count_and_cut(&elements::pad(&format, "src"), options.input.duration);
-    elements::chain(pipeline, [&convert, &make("audioresample")?, &format, &encoder])?;
+    let mut row = vec![convert.clone(), make("audioresample")?];
+    if input != Format::TransportStream {
+        row.push(one_segment::join(&elements::pad(&convert, "sink"))?);
+    }
+    elements::chain(pipeline, row.iter().chain([&format, &encoder]))?;
     elements::pad(mixer, "audio").link(&elements::pad(&convert, "sink"))?;
     Ok((encoder, written))
 }

@@ -3,7 +3,7 @@
 use gst::prelude::*;
 
 use super::keyboard::Key;
-use crate::support::{properties, services};
+use crate::support::{console, properties, services};
 
 pub const HELP: &str = "Keys: D description on or off, up and down or + and - its level, L language, space pause, \
                         left and right 10 seconds back or on, T time, H help, Q quit.";
@@ -92,15 +92,15 @@ impl Controls {
     fn next_language(&self) -> String {
         let mut languages = Vec::new();
         let mut current = None;
-        let main = |name| self.services.as_ref().and_then(|fields| fields.get::<u32>(name).ok());
+        let playing = |role| services::place(self.services.as_ref()?, role);
         for entry in self.entries() {
             let Some(language) = services::text(&entry, "language") else { continue };
             // Music and effects has no language, so that of a dialogue mixed with it counts.
-            let is = |role: [&'static str; 2]| [entry.get("pid").ok(), entry.get("substream").ok()] == role.map(main);
+            let is = |role| services::place(&entry, "") == playing(role);
             let is_dialogue = entry.get("type") == Ok("dialogue");
-            if is_dialogue && is(["associated-pid", "associated-substream"]) {
+            if is_dialogue && is("associated-") {
                 current = Some(language.clone());
-            } else if is(["main-pid", "main-substream"]) {
+            } else if is("main-") {
                 current.get_or_insert(language.clone());
             }
             if (is_dialogue || entry.get("receiver-mix") != Ok(true)) && !languages.contains(&language) {
@@ -115,6 +115,9 @@ impl Controls {
         let index = |wanted: Option<String>| languages.iter().position(|language| Some(language) == wanted.as_ref());
         let next = &languages[index(asked).or(index(current)).map_or(0, |index| (index + 1) % languages.len())];
         self.mixer.set_properties(&[("language", next), ("main-pid", &-1)]);
+        if self.mixer.has_property("main-track") {
+            self.mixer.set_property("main-track", None::<&str>);
+        }
         format!("Language {next}")
     }
 
@@ -150,10 +153,9 @@ impl Controls {
     }
 
     fn time(&self, position: gst::ClockTime) -> String {
-        let words = |time: gst::ClockTime| format!("{}:{:02}", time.minutes(), time.seconds() % 60);
         match self.pipeline.query_duration() {
-            Some(duration) => format!("At {} of {}", words(position), words(duration)),
-            None => format!("At {}", words(position)),
+            Some(duration) => format!("At {} of {}", console::time(position), console::time(duration)),
+            None => format!("At {}", console::time(position)),
         }
     }
 }

@@ -10,8 +10,9 @@ use crate::support::elements::{self, make};
 use crate::support::fades::Fades;
 use crate::support::failure::{Context, Result, fail};
 use crate::support::input::{self, Input};
-use crate::support::properties::{self, Setting};
-use crate::support::run::{Event, OnSignal, Run};
+use crate::support::mixer::{self, Doubt, Mixing, Wanted};
+use crate::support::properties::Setting;
+use crate::support::run::{Event, OnSignal};
 use crate::support::{console, video};
 use controls::{Controls, HELP};
 use keyboard::{Key, Keyboard};
@@ -24,14 +25,19 @@ const SECOND_SOUND_QUEUE: gst::ClockTime = gst::ClockTime::from_mseconds(200);
 const PICTURE_QUEUE: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
 /// Play a broadcast's picture with the programme and its audio description
+///
+/// The input is a transport stream, an MP4 or Matroska file, a DASH manifest or an HLS playlist.
 #[derive(clap::Args)]
 #[command(after_help = HELP)]
 pub struct Options {
     #[command(flatten)]
     input: Option<input::Options>,
-    /// Those of receivermixbin, such as language=de or associated-gain=6
+    /// Those of receivermixbin, such as language=de or associated-gain=6. In MP4, Matroska and HLS,
+    /// associated-track=TRACK names a track that is only a narration, and main-track=TRACK the programme.
     #[arg(value_name = "PROPERTY=VALUE")]
     properties: Vec<Setting>,
+    #[command(flatten)]
+    mixer: mixer::Options,
     /// What plays the sound, as gst-launch-1.0 would take it
     #[arg(long, value_name = "ELEMENTS", default_value = "autoaudiosink")]
     audio_sink: String,
@@ -58,38 +64,34 @@ pub struct Options {
 
 pub fn run(options: &Options) -> Result {
     let Some(input_options) = options.input.as_ref().filter(|_| !options.list_devices) else { return devices::list() };
-    elements::require("tsdemux")?;
     let second = match &options.second_device {
         Some(device) => Some(devices::sink(device)?),
         None => options.second_sink.as_deref().map(sink).transpose()?,
     };
-    let mixer = make("receivermixbin")?;
-    properties::apply(&mixer, &options.properties)?;
+    let first = sink(&options.audio_sink)?;
+    let picture = if options.no_picture { None } else { Some(picture_sink(&options.video_sink)?) };
     let input = Input::open(input_options)?;
-    let (mut run, source) = Run::reading(&input)?;
+    let wanted = if picture.is_some() { Wanted::SoundAndPicture } else { Wanted::Sound };
+    let Mixing { mut run, mixer, format } = Mixing::new(&input, wanted, &options.mixer, &options.properties)?;
     run.on_signal = OnSignal::Abandon;
     run.limit = input_options.duration;
-    elements::chain(&run.pipeline, [&source, &mixer])?;
 
     let mut sound = vec![make("audioconvert")?, make("audioresample")?];
-    let queue = if let Some(second) = second {
+    if let Some(second) = second {
         // The properties and the keys act on the pad `audio`, so that goes to whoever wants the description.
-        play_plain(&run.pipeline, &mixer, sink(&options.audio_sink)?)?;
+        play_plain(&run.pipeline, &mixer, first)?;
         // A sound server takes 5.1 for headphones too, and would downmix it without the broadcaster's levels.
-        sound.insert(0, elements::filter(&gst::Caps::builder("audio/x-raw").field("channels", 2).build())?);
+        let stereo = elements::filter(&gst::Caps::builder("audio/x-raw").field("channels", 2).build())?;
+        sound.splice(..0, [elements::queue(SECOND_SOUND_QUEUE)?, stereo]);
         sound.push(second);
-        SECOND_SOUND_QUEUE
     } else {
-        sound.push(sink(&options.audio_sink)?);
-        SOUND_QUEUE
-    };
-    if !options.no_picture {
-        // Without a display autovideosink would try it, and DirectFB then crashes. It can still be asked for by name.
-        if let Some(directfb) = gst::ElementFactory::find("dfbvideosink") {
-            directfb.set_rank(gst::Rank::NONE);
+        if picture.is_some() {
+            sound.insert(0, elements::queue(SOUND_QUEUE)?);
         }
-        sound.insert(0, elements::queue(queue)?);
-        let (pipeline, sink) = (run.pipeline.downgrade(), sink(&options.video_sink)?);
+        sound.push(first);
+    }
+    if let Some(sink) = picture {
+        let pipeline = run.pipeline.downgrade();
         video::on_first_picture(&mixer, move |pad| {
             if let Some(pipeline) = pipeline.upgrade() {
                 elements::report(&pipeline, show(&pipeline, pad, sink));
@@ -117,8 +119,10 @@ pub fn run(options: &Options) -> Result {
     if keyboard.is_some() {
         console::print(HELP)?;
     }
+    let mut doubt = Doubt::new(&mixer, format);
     while let Some(event) = run.next()? {
         if let Event::Message(message) = &event {
+            doubt.follow(message);
             if let Some(fades) = &mut fades {
                 fades.follow(message)?;
             }
@@ -151,6 +155,14 @@ fn play_plain(pipeline: &gst::Pipeline, mixer: &gst::Element, sink: gst::Element
     pad.set_property("enabled", false);
     pad.link(&elements::pad(&sound[0], "sink")).context("the audio sink takes neither PCM nor AC-3")?;
     Ok(())
+}
+
+fn picture_sink(description: &str) -> Result<gst::Element> {
+    // Without a display autovideosink would try it, and DirectFB then crashes. It can still be asked for by name.
+    if let Some(directfb) = gst::ElementFactory::find("dfbvideosink") {
+        directfb.set_rank(gst::Rank::NONE);
+    }
+    sink(description)
 }
 
 fn sink(description: &str) -> Result<gst::Element> {

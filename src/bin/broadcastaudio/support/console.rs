@@ -33,3 +33,7 @@ pub fn warn(line: impl Display) {
 pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
+
+pub fn time(time: gst::ClockTime) -> String {
+    format!("{}:{:02}", time.minutes(), time.seconds() % 60)
+}

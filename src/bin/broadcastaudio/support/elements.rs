@@ -16,10 +16,9 @@ pub fn package(element: &str) -> &'static str {
         "tsdemux" | "h264parse" | "h265parse" | "mpegvideoparse" | "mpeg4videoparse" => {
             "gst-plugins-bad (gstreamer1.0-plugins-bad)"
         }
-        "autoaudiosink" | "autovideosink" | "flacenc" | "matroskamux" | "mp4mux" | "mpegaudioparse"
-        | "rtpjitterbuffer" | "rtpmp2tdepay" | "souphttpsrc" | "udpsrc" | "wavenc" => {
-            "gst-plugins-good (gstreamer1.0-plugins-good)"
-        }
+        "autoaudiosink" | "autovideosink" | "dashdemux2" | "flacenc" | "hlsdemux2" | "matroskademux"
+        | "matroskamux" | "mp4mux" | "mpegaudioparse" | "qtdemux" | "rtpjitterbuffer" | "rtpmp2tdepay"
+        | "souphttpsrc" | "udpsrc" | "wavenc" => "gst-plugins-good (gstreamer1.0-plugins-good)",
         "capsfilter" | "fakesink" | "fdsink" | "fdsrc" | "filesrc" | "queue" => "GStreamer's core (libgstreamer1.0-0)",
         _ => "gst-plugins-base (gstreamer1.0-plugins-base)",
     }

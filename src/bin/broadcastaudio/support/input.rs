@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{File, Metadata};
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Read};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -12,6 +12,8 @@ use gst::prelude::*;
 
 use super::elements::{self, make};
 use super::failure::{Context, Result, fail};
+use super::format::{self, Format};
+use super::loopback;
 
 #[derive(clap::Args)]
 #[group(id = "input-options")]
@@ -37,7 +39,7 @@ fn time(text: &str) -> std::result::Result<Duration, &'static str> {
 
 enum Kind {
     /// A regular file, by its URI: unlike a property, that can hold a name which is not UTF-8.
-    File(String),
+    File(String, Format),
     /// Standard input, a named pipe or a device.
     Stream(File),
     Udp(String),
@@ -78,7 +80,32 @@ impl Input {
 
     /// Whether it can be read again, so that nothing is lost by giving up.
     pub fn is_file(&self) -> bool {
-        matches!(self.kind, Kind::File(_))
+        matches!(self.kind, Kind::File(..))
+    }
+
+    /// `None` if only its source element can show it.
+    pub fn format(&self) -> Option<Format> {
+        match self.kind {
+            Kind::File(_, format) => Some(format),
+            Kind::Udp(_) | Kind::Rtp(_) => Some(Format::TransportStream),
+            Kind::Stream(_) | Kind::Other(_) => None,
+        }
+    }
+
+    /// How long what a manifest names may send nothing, wherever the manifest itself is.
+    pub fn media_timeout(&self) -> Duration {
+        self.timeout
+    }
+
+    /// Lets a demuxer behind `source` find what a manifest names.
+    pub fn locate(&self, source: &gst::Element) -> Result {
+        match &self.kind {
+            Kind::File(uri, _) => loopback::stand_in(&elements::pad(source, "src"), uri),
+            Kind::Stream(_) => {
+                fail!("a manifest from a pipe does not say where its media are. Give its file or its URI.")
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Whether it comes at its own pace and has no end.
@@ -99,7 +126,7 @@ impl Input {
     /// The elements that give its bytes, in order.
     pub fn elements(&self) -> Result<Vec<gst::Element>> {
         match &self.kind {
-            Kind::File(uri) => Ok(vec![self.source("filesrc", uri)?]),
+            Kind::File(uri, _) => Ok(vec![self.source("filesrc", uri)?]),
             Kind::Stream(file) => {
                 let source = make("fdsrc")?;
                 source.set_property("fd", file.as_raw_fd());
@@ -163,8 +190,12 @@ fn open_file(path: &Path) -> Result<(Kind, Option<Metadata>)> {
     if metadata.is_dir() {
         fail!("{cannot}: it is a folder");
     }
-    let kind = if metadata.is_file() { Kind::File(file_uri(path)?) } else { Kind::Stream(file) };
-    Ok((kind, Some(metadata)))
+    if !metadata.is_file() {
+        return Ok((Kind::Stream(file), Some(metadata)));
+    }
+    let mut start = Vec::new();
+    file.take(format::ENOUGH as u64).read_to_end(&mut start).context(&cannot)?;
+    Ok((Kind::File(file_uri(path)?, Format::of(&start)), Some(metadata)))
 }
 
 fn open_standard_input() -> Result<(Kind, Option<Metadata>)> {

@@ -2,12 +2,18 @@
 
 pub mod authoring;
 pub mod console;
+pub mod decoding;
 pub mod elements;
 pub mod encoders;
 pub mod fades;
 pub mod failure;
+pub mod format;
 pub mod input;
 pub mod listener;
+pub mod loopback;
+pub mod mixer;
+pub mod mp4;
+pub mod narration;
 pub mod output;
 pub mod plugin;
 pub mod progress;

@@ -47,6 +47,7 @@ pub fn init() -> Result<Option<Installed>> {
         registry.remove_plugin(&plugin);
     }
     gstbroadcastaudio::plugin_register_static()?;
+    gstbroadcastaudio::register_for_command()?;
 
     // A listener's preferences must not reach what `author` decodes.
     for feature in registry.features_by_plugin(NAME) {

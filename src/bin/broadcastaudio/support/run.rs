@@ -8,16 +8,21 @@ use std::time::{Duration, Instant};
 use gst::prelude::*;
 
 use super::failure::{Failure, Result, fail};
+use super::format::{Format, Hold};
 use super::input::Input;
 use super::progress::Progress;
 use super::{CAT, console, elements, signals};
 
 const TICK: gst::ClockTime = gst::ClockTime::from_mseconds(50);
+const GLANCE: gst::ClockTime = gst::ClockTime::from_mseconds(2);
 /// How long the pipeline may take to drain once it has been told to finish.
 const DRAIN: Duration = Duration::from_secs(30);
 /// `timeout` and some shells send a signal to the process and again to its group.
 const SAME_SIGNAL: Duration = Duration::from_millis(500);
+/// A live stream comes a segment at a time, so it may pause for several times `--timeout`.
+const MEDIA_TIMEOUTS: u32 = 3;
 const MOST_WARNINGS: usize = 100;
+const READERS: [&str; 4] = ["qtdemux", "matroskademux", "dashdemux2", "hlsdemux2"];
 
 pub enum Event {
     Message(gst::Message),
@@ -46,6 +51,8 @@ struct Reading {
     timeout: Option<Duration>,
     bytes: Arc<AtomicU64>,
     first_data: Option<Instant>,
+    /// Behind a manifest: the count of bytes, and since when it has been that.
+    last_media: Option<(u64, Instant)>,
 }
 
 /// A pipeline that stops when it is dropped.
@@ -56,6 +63,11 @@ pub struct Run {
     /// How long to read, from the first data.
     pub limit: Option<Duration>,
     reading: Option<Reading>,
+    /// On the input's first bytes, until the pipeline has been built for them.
+    hold: Option<Hold>,
+    /// A run that feeds this one, and the name of what it reads.
+    companion: Option<(Box<Run>, String)>,
+    is_playing: bool,
     started: Option<Instant>,
     finishing: Option<Instant>,
     /// That of the end which `finish` has sent. Later warnings are about the frame that it has cut.
@@ -73,6 +85,9 @@ impl Run {
             warnings: Warnings::Print,
             limit: None,
             reading: None,
+            hold: None,
+            companion: None,
+            is_playing: false,
             started: None,
             finishing: None,
             cut: None,
@@ -88,18 +103,52 @@ impl Run {
         elements::chain(&run.pipeline, &row)?;
         let (source, last) = (row[0].clone(), row[row.len() - 1].clone());
 
-        let bytes = Arc::<AtomicU64>::default();
-        let counter = bytes.clone();
-        let data = gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST;
-        elements::pad(&last, "src").add_probe(data, move |_, info| {
-            let size = info.buffer().map(|buffer| buffer.size()).or(info.buffer_list().map(|it| it.calculate_size()));
-            counter.fetch_add(size.unwrap_or(0) as u64, Ordering::Relaxed);
-            gst::PadProbeReturn::Ok
+        let bytes = count(&elements::pad(&last, "src"));
+        run.reading = Some(Reading {
+            name: input.to_string(),
+            source,
+            timeout: input.timeout(),
+            bytes,
+            first_data: None,
+            last_media: None,
         });
-        run.reading =
-            Some(Reading { name: input.to_string(), source, timeout: input.timeout(), bytes, first_data: None });
         run.on_signal = if input.is_file() { OnSignal::Abandon } else { OnSignal::Finish };
         Ok((run, last))
+    }
+
+    /// What the input is. Where that takes its first bytes, its source is started, and they wait for [`Self::next`].
+    pub fn find_format(&mut self, input: &Input, source: &gst::Element) -> Result<Format> {
+        if let Some(format) = input.format() {
+            return Ok(format);
+        }
+        self.hold = Some(Hold::at(&elements::pad(source, "src")));
+        self.start(&self.pipeline.clone().upcast(), gst::State::Ready)?;
+        if self.start(source, gst::State::Paused)? == gst::StateChangeSuccess::NoPreroll {
+            // A live source, such as SRT, sends nothing until the whole pipeline plays.
+            return Ok(Format::TransportStream);
+        }
+        loop {
+            if let Some(format) = self.hold.as_ref().and_then(Hold::format) {
+                gst::info!(CAT, "The input is taken for {format:?}");
+                return Ok(format);
+            }
+            self.turn(GLANCE)?;
+        }
+    }
+
+    /// The input is only a manifest, so it is at this pad that something has to come within `timeout`.
+    pub fn await_media(&mut self, pad: &gst::Pad, timeout: Duration) {
+        if let Some(reading) = &mut self.reading {
+            (reading.bytes, reading.timeout, reading.first_data) = (count(pad), Some(timeout), None);
+            reading.last_media = Some((0, Instant::now()));
+        }
+    }
+
+    /// Keeps `other` running as long as this run, which fails if that one does.
+    pub fn accompany(&mut self, other: Run, name: String) {
+        self.companion = Some((Box::new(other), name));
+        // The time that it took to start is not the input's.
+        self.started = None;
     }
 
     pub fn bytes_read(&self) -> u64 {
@@ -118,6 +167,11 @@ impl Run {
         }
     }
 
+    /// Whether the input was ended before its own end.
+    pub fn was_cut(&self) -> bool {
+        self.cut.is_some()
+    }
+
     /// Ends the input here. What is under way still comes out.
     pub fn finish(&mut self) {
         if self.finishing.is_none() {
@@ -131,20 +185,42 @@ impl Run {
 
     /// Waits for a moment. The first call starts the pipeline, and `None` is the end of the stream.
     pub fn next(&mut self) -> Result<Option<Event>> {
-        let bus = self.pipeline.bus().expect("a pipeline has a bus");
-        if self.started.is_none() {
-            signals::catch();
-            self.started = Some(Instant::now());
-            if self.pipeline.set_state(gst::State::Playing).is_err() {
-                while let Some(message) = bus.pop() {
-                    self.handle(&message)?;
-                }
-                fail!("the pipeline does not start. GST_DEBUG=2 shows why.");
-            }
+        if !std::mem::replace(&mut self.is_playing, true) {
+            self.start(&self.pipeline.clone().upcast(), gst::State::Playing)?;
+            self.hold = None;
         }
+        self.turn(TICK)
+    }
+
+    fn start(&mut self, element: &gst::Element, state: gst::State) -> Result<gst::StateChangeSuccess> {
+        signals::catch();
+        self.started.get_or_insert_with(Instant::now);
+        let Ok(success) = element.set_state(state) else {
+            self.handle_pending()?;
+            fail!("the pipeline does not start. GST_DEBUG=2 shows why.");
+        };
+        Ok(success)
+    }
+
+    fn handle_pending(&mut self) -> Result {
+        while let Some(message) = self.bus().pop() {
+            self.handle(&message)?;
+        }
+        Ok(())
+    }
+
+    fn bus(&self) -> gst::Bus {
+        self.pipeline.bus().expect("a pipeline has a bus")
+    }
+
+    fn turn(&mut self, longest: gst::ClockTime) -> Result<Option<Event>> {
         self.watch_signals()?;
         self.watch_time()?;
-        match bus.timed_pop(TICK) {
+        let message = self.bus().timed_pop(longest);
+        if let Some((companion, name)) = &mut self.companion {
+            companion.handle_pending().map_err(|failure| failure.about(name))?;
+        }
+        match message {
             None => Ok(Some(Event::Tick)),
             Some(message) if message.type_() == gst::MessageType::Eos => Ok(None),
             Some(message) => {
@@ -168,6 +244,7 @@ impl Run {
         if self.finishing.is_some_and(|since| since.elapsed() > DRAIN) {
             fail!("the pipeline has not finished {} s after its input ended", DRAIN.as_secs());
         }
+        self.watch_media()?;
         let has_data = self.bytes_read() > 0;
         let (Some(reading), Some(started)) = (&mut self.reading, self.started) else { return Ok(()) };
         if has_data {
@@ -181,6 +258,25 @@ impl Run {
                 reading.name,
                 timeout.as_secs_f64()
             );
+        }
+        Ok(())
+    }
+
+    /// A stock demuxer waits for ever for a server that has stopped answering.
+    fn watch_media(&mut self) -> Result {
+        let (bytes, is_playing) = (self.bytes_read(), self.pipeline.current_state() == gst::State::Playing);
+        let is_paused = !is_playing && self.pipeline.pending_state() != gst::State::Playing;
+        let Some(Reading { name, timeout: Some(timeout), last_media: Some(last), .. }) = &mut self.reading else {
+            return Ok(());
+        };
+        if last.0 != bytes || bytes == 0 || is_paused {
+            *last = (bytes, Instant::now());
+        } else if last.1.elapsed() > MEDIA_TIMEOUTS * *timeout && self.finishing.is_none() {
+            if self.pipeline.query_duration::<gst::ClockTime>().is_some() {
+                fail!("{name} has stopped sending before its end. Check the server, or raise --timeout.");
+            }
+            console::warn(format_args!("{name} has stopped sending, so this is the end"));
+            self.finish();
         }
         Ok(())
     }
@@ -237,13 +333,30 @@ impl Run {
         if let Some(missing) = self.missing.as_ref().filter(|_| reason.contains("missing a plug-in")) {
             reason += &format!("\nMissing: {missing}. Most are in {}.", elements::package("avdec_aac"));
         }
+        // It may quote a manifest.
+        reason = reason.split('\n').map(console::printable).collect::<Vec<_>>().join("\n");
+        // These do not say what they were reading.
+        let factory = message.src().and_then(|src| src.downcast_ref::<gst::Element>()?.factory());
+        let is_demuxer = factory.is_some_and(|factory| READERS.contains(&factory.name().as_str()));
         match &self.reading {
-            Some(reading) if message.src() == Some(reading.source.upcast_ref()) => {
+            Some(reading) if is_demuxer || message.src() == Some(reading.source.upcast_ref()) => {
                 Failure::Reason(reason).about(&reading.name)
             }
             _ => Failure::Reason(reason),
         }
     }
+}
+
+/// The bytes that have passed this pad.
+fn count(pad: &gst::Pad) -> Arc<AtomicU64> {
+    let bytes = Arc::<AtomicU64>::default();
+    let counter = bytes.clone();
+    pad.add_probe(gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST, move |_, info| {
+        let size = info.buffer().map(|buffer| buffer.size()).or(info.buffer_list().map(|it| it.calculate_size()));
+        counter.fetch_add(size.unwrap_or(0) as u64, Ordering::Relaxed);
+        gst::PadProbeReturn::Ok
+    });
+    bytes
 }
 
 /// That of `tsdemux` about a continuity_counter has the counter's values in it, and so differs each time.

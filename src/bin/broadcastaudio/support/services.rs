@@ -20,11 +20,30 @@ pub fn text(fields: &gst::StructureRef, name: &str) -> Option<String> {
     Some(super::console::printable(text.get().ok()?))
 }
 
+/// The PID, the track, the adaptation set or the rendition, in a field whose name begins with `prefix`.
+fn carrier(fields: &gst::StructureRef, prefix: &str) -> Option<String> {
+    match fields.get::<u32>(format!("{prefix}pid")) {
+        Ok(pid) => Some(format!("0x{pid:04X}")),
+        Err(_) => {
+            ["track", "adaptation-set", "rendition"].iter().find_map(|key| text(fields, &format!("{prefix}{key}")))
+        }
+    }
+}
+
+/// The same with the substream.
+pub fn place(fields: &gst::StructureRef, prefix: &str) -> Option<String> {
+    let carrier = carrier(fields, prefix)?;
+    Some(match fields.get::<u32>(format!("{prefix}substream")) {
+        Ok(substream @ 1..) => format!("{carrier}/{substream}"),
+        _ => carrier,
+    })
+}
+
 /// Whether the choice that is announced has a service of this type, mixed in or complete.
 pub fn plays(fields: &gst::StructureRef, kind: &str) -> bool {
-    let is_main = |service: &gst::Structure| text(service, "pid") == text(fields, "main-pid");
+    let is_main = |service: &gst::Structure| carrier(service, "") == carrier(fields, "main-");
     let is_wanted = |service: &gst::Structure| text(service, "type").as_deref() == Some(kind);
-    fields.has_field("associated-pid")
+    carrier(fields, "associated-").is_some()
         || fields.has_field("selected-preselection")
         || entries(fields, "services").iter().any(|service| is_main(service) && is_wanted(service))
 }

@@ -21,7 +21,7 @@
  */
 
 mod imp;
-mod outputs;
+pub(super) mod outputs;
 
 use gst::prelude::*;
 

@@ -61,8 +61,7 @@ impl Place {
         start().ok_or_else(|| glib::Error::new(gst::CoreError::StateChange, &format!("Cannot start {name}.")))
     }
 
-    fn plug_decoder(self: &Arc<Self>, src: &gst::Pad, caps: &gst::Caps) -> Result<(), glib::Error> {
-        let codec = recognisable_codec(caps);
+    fn append_decoder(&self, src: &gst::Pad, caps: &gst::Caps, codec: Option<Codec>) -> Result<gst::Pad, glib::Error> {
         let factory = decoders::best(gst::ElementFactoryType::DECODER, &decoders::parsed_caps(caps));
         let Some(decoder) = factory.and_then(|factory| factory.create().build().ok()) else {
             let text = decoders::report_missing(self.bin().upcast_ref(), codec.unwrap_or(Codec::Other), caps);
@@ -72,7 +71,12 @@ impl Place {
             decoder.set_property("max-errors", -1);
         }
         lock(&self.decoder).push(decoder.clone());
-        let mut src = self.append(src, &decoder, "decoder")?;
+        self.append(src, &decoder, "decoder")
+    }
+
+    fn plug_decoder(self: &Arc<Self>, src: &gst::Pad, caps: &gst::Caps) -> Result<(), glib::Error> {
+        let codec = recognisable_codec(caps);
+        let mut src = if decoders::is_raw(caps) { src.clone() } else { self.append_decoder(src, caps, codec)? };
         // The decoders of the codecs that we know all offer a format that the mixer takes.
         if codec.is_none() {
             let converter = make("audioconvert", "gstreamer1.0-plugins-base")?;
@@ -142,6 +146,7 @@ impl Branch {
                 Some(parser.property("substream", u32::from(coded.substream)).build().upcast())
             }
             Some(_) => Some(make("mpegaudioparse", "gstreamer1.0-plugins-good")?),
+            None if decoders::is_raw(&coded.caps) => None,
             None => decoders::best(gst::ElementFactoryType::PARSER, &coded.caps)
                 .and_then(|factory| factory.create().build().ok())
                 .filter(|parser| parser.is::<gst_base::BaseParse>()),

@@ -1,7 +1,7 @@
 //! `pmtaudiotags`: turns a stream's descriptors into tags.
 
 mod imp;
-pub(super) mod observer;
+pub mod observer;
 pub mod stream_tags;
 
 use gst::prelude::*;
