@@ -3,7 +3,7 @@
 use gst::prelude::*;
 
 use super::keyboard::Key;
-use crate::support::{console, properties, services};
+use crate::support::{console, elements, properties, services};
 
 pub const HELP: &str = "Keys: D description on or off, up and down or + and - its level, L language, space pause, \
                         left and right 10 seconds back or on, T time, H help, Q quit.";
@@ -145,7 +145,11 @@ impl Controls {
             return "That is past the end".into();
         }
         // Otherwise tsdemux lands seconds early.
-        if self.pipeline.seek_simple(gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE, target).is_err() {
+        let flags = gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE;
+        let seek =
+            gst::event::Seek::new(1.0, flags, gst::SeekType::Set, target, gst::SeekType::None, gst::ClockTime::NONE);
+        // The pipeline would ask the picture's sink too, which refuses until its decoder has been plugged.
+        if !elements::pad(&self.mixer, "audio").send_event(seek) {
             return "Cannot seek there".into();
         }
         self.seeking_to = Some(target);
