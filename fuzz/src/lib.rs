@@ -82,7 +82,7 @@ pub use dolby::dolby;
 pub use elementary::elementary;
 pub use listener::{LISTENER_SEEDS, listener};
 pub use seeds::seeds;
-pub use services::{descriptors, manifest, playlist};
+pub use services::{container, descriptors, manifest, playlist};
 pub use tap::tap;
 pub use transport::transport;
 

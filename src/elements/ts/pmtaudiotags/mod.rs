@@ -12,7 +12,7 @@
  */
 
 mod imp;
-pub(super) mod observer;
+pub mod observer;
 pub mod stream_tags;
 
 use gst::prelude::*;
