@@ -7,9 +7,11 @@ use std::path::Path;
 use gst::prelude::*;
 
 use crate::common::ffmpeg::{Codec, MAIN_TONES, tones};
+use crate::common::init;
 use crate::common::mixing::{description, main_stream};
 use crate::common::ts::Mux;
-use crate::common::{init, with_plugin};
+use crate::players::rig::presentations::{Set, Site, master, on_demand, period};
+use crate::players::rig::{self, Side};
 use crate::tools::command::{Directory, wait};
 
 const MANIFEST: &str = r#"<MPD xmlns="urn:mpeg:dash:schema:mpd:2011"><Period>
@@ -49,12 +51,20 @@ fn each_example_plays_to_its_end_and_its_element_logs_under_its_own_name() {
     directory.with("programme.ec3", &tones(Codec::Eac3, &MAIN_TONES, 1.0).frames.concat());
     directory.with("programme.loas", &tones(Codec::Loas, &MAIN_TONES[..2], 1.0).frames.concat());
     directory.with("manifest.mpd", MANIFEST.as_bytes());
+    let described = r#"LANGUAGE="en",CHARACTERISTICS="public.accessibility.describes-video""#;
+    let sites = [
+        ("http://localhost/programme.mpd", Site::new(on_demand(2, &[period(0, 2, &[Set::Main, Set::Narration])]))),
+        ("http://localhost/master.m3u8", Site::new(master(&[("main", r#"LANGUAGE="en""#), ("premixed", described)]))),
+    ];
     for (element, commands) in examples() {
         assert!(!commands.is_empty(), "{element} has no example");
-        for command in commands {
+        for mut command in commands {
+            for (example, site) in &sites {
+                command = command.replace(example, &site.setup().uri);
+            }
             let log = directory.0.join("log");
             let file = fs::File::create(&log).unwrap();
-            let mut shell = with_plugin("sh");
+            let mut shell = rig::command("sh", Side::Stock);
             // So that the child which is killed after a hang is the pipeline.
             shell.args(["-c", &format!("exec env {}", command.trim())]).current_dir(&*directory.0);
             shell.env("GST_DEBUG", format!("{element}:LOG")).env("GST_DEBUG_NO_COLOR", "1");

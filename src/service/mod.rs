@@ -4,7 +4,6 @@ pub mod authoring;
 mod codec;
 pub mod container;
 pub mod dash;
-#[allow(dead_code)]
 pub mod hls;
 mod language;
 mod presentation;

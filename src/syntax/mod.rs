@@ -14,7 +14,6 @@ pub mod mp4;
 pub mod mpd;
 pub mod multiplex;
 pub mod pes;
-#[allow(dead_code)]
 pub mod playlist;
 #[cfg(test)]
 mod properties;

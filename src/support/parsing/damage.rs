@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 
+use crate::support::plumbing::lock;
+
 const QUIET_TIME: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
@@ -19,12 +21,12 @@ struct State {
 
 impl DamageReports {
     pub fn reset(&self) {
-        *self.0.lock().unwrap() = State::default();
+        *lock(&self.0) = State::default();
     }
 
     /// Posts a warning, unless one was posted in the last few seconds.
     pub fn report(&self, element: &impl IsA<gst::Element>, cause: impl Display) {
-        let mut state = self.0.lock().unwrap();
+        let mut state = lock(&self.0);
         state.total += 1;
         if state.last_posted.is_some_and(|time| time.elapsed() < QUIET_TIME) {
             return;

@@ -9,6 +9,7 @@ use gst::prelude::*;
 use gst_base::{BaseParse, BaseParseFrame, prelude::*};
 
 use super::finish_frame;
+use crate::support::plumbing::lock;
 use crate::syntax::id3::{self, Found};
 
 /// The lock is never held over a call. Queries read the state from other threads.
@@ -36,7 +37,7 @@ pub enum Tagged {
 impl Id3Tags {
     /// Call it from `start`.
     pub fn reset(&self) {
-        *self.0.lock().unwrap() = State::default();
+        *lock(&self.0) = State::default();
     }
 
     /// Call it from `handle_frame`, with the bytes of `frame`, before looking for frames.
@@ -48,7 +49,7 @@ impl Id3Tags {
         data: &[u8],
     ) -> Result<Tagged, gst::FlowError> {
         let offset = frame.offset();
-        let mut state = self.0.lock().unwrap();
+        let mut state = lock(&self.0);
         if parse.lost_sync() || offset != state.offset {
             state.remaining = 0;
         }
@@ -78,7 +79,7 @@ impl Id3Tags {
 
     /// Reports a stream that has ended inside a tag: as an error if there has been no audio.
     pub fn end(&self, parse: &BaseParse) -> Result<(), gst::FlowError> {
-        let missing = std::mem::take(&mut self.0.lock().unwrap().remaining);
+        let missing = std::mem::take(&mut lock(&self.0).remaining);
         if missing == 0 {
             return Ok(());
         }
@@ -93,7 +94,7 @@ impl Id3Tags {
 
     /// Converts between time and a place in the file, given a conversion for the frames alone.
     pub fn convert(&self, value: Value, of_frames: impl FnOnce(Value) -> Option<Value>) -> Option<Value> {
-        let leading = gst::format::Bytes::from_u64(self.0.lock().unwrap().leading);
+        let leading = gst::format::Bytes::from_u64(lock(&self.0).leading);
         let value = match value {
             Value::Bytes(Some(bytes)) => bytes.saturating_sub(leading).into(),
             other => other,

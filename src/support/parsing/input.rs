@@ -13,6 +13,7 @@ use gst_base::{BaseParse, BaseParseFrame, prelude::*};
 
 use super::gap;
 use crate::meta::{AsControl, BufferMeta};
+use crate::support::plumbing::lock;
 
 /// What a frame inherits from the buffer in which it begins.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
@@ -72,13 +73,13 @@ impl Input {
 
     /// Call it from `start`.
     pub fn reset(&self) {
-        *self.0.lock().unwrap() = State::default();
+        *lock(&self.0) = State::default();
     }
 
     /// The place where the data of `frame` starts. Call it first in `handle_frame`, and return its
     /// error: that is how a heartbeat gets past the base class without draining it.
     pub fn head(&self, frame: &BaseParseFrame) -> Result<Head<'_>, gst::FlowError> {
-        let mut state = self.0.lock().unwrap();
+        let mut state = lock(&self.0);
         if state.passing_heartbeat {
             return Err(gst::FlowError::CustomError);
         }
@@ -109,25 +110,25 @@ impl Input {
                 if !gap::ensure_caps(parse, bare_caps) {
                     return true;
                 }
-                self.0.lock().unwrap().passing_heartbeat = heartbeat;
+                lock(&self.0).passing_heartbeat = heartbeat;
                 let handled = parent(event);
-                self.0.lock().unwrap().passing_heartbeat = false;
+                lock(&self.0).passing_heartbeat = false;
                 handled
             }
             gst::EventView::Segment(segment) => {
                 let reverse = segment.segment().rate() < 0.0;
                 // The base class would drain into the new segment.
-                if !self.0.lock().unwrap().reverse {
+                if !lock(&self.0).reverse {
                     parse.drain();
                 }
                 let handled = parent(event);
-                let mut state = self.0.lock().unwrap();
+                let mut state = lock(&self.0);
                 state.forget_packets();
                 state.reverse = reverse;
                 handled
             }
             gst::EventView::FlushStop(_) => {
-                self.0.lock().unwrap().forget_packets();
+                lock(&self.0).forget_packets();
                 parent(event)
             }
             _ => parent(event),
@@ -136,7 +137,7 @@ impl Input {
 }
 
 fn record(shared: &Mutex<State>, pad: &gst::Pad, buffer: &mut gst::Buffer) {
-    let mut state = shared.lock().unwrap();
+    let mut state = lock(shared);
     if state.reverse {
         return;
     }
@@ -146,7 +147,7 @@ fn record(shared: &Mutex<State>, pad: &gst::Pad, buffer: &mut gst::Buffer) {
         if let Some(parse) = pad.parent().and_downcast::<BaseParse>() {
             parse.drain();
         }
-        state = shared.lock().unwrap();
+        state = lock(shared);
         state.forget_packets();
     }
     if buffer.size() == 0 {
@@ -175,7 +176,7 @@ pub struct Head<'a> {
 
 impl Head<'_> {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.input.0.lock().unwrap()
+        lock(&self.input.0)
     }
 
     /// Moves past a frame that has been finished.

@@ -4,7 +4,7 @@ use gst::{prelude::*, subclass::prelude::*};
 
 use crate::elements::AUTHOR;
 use crate::service::{Presentation, Service, dash, select};
-use crate::support::plumbing::{add_pads, filter_templates, pad_from};
+use crate::support::plumbing::{add_pads, filter_templates, lock, pad_from};
 use crate::support::selection::{AssociatedService, Selection, message};
 use crate::syntax::mpd::{self, MpdError};
 
@@ -67,12 +67,12 @@ impl ObjectImpl for MpdAudioServices {
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
-        self.selection.lock().unwrap().set(pspec.name(), value);
+        lock(&self.selection).set(pspec.name(), value);
         self.announce();
     }
 
     fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
-        self.selection.lock().unwrap().get(pspec).expect("every property is a selection property")
+        lock(&self.selection).get(pspec).expect("every property is a selection property")
     }
 
     fn constructed(&self) {
@@ -105,7 +105,7 @@ impl ElementImpl for MpdAudioServices {
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         let success = self.parent_change_state(transition)?;
         if transition == gst::StateChange::PausedToReady {
-            *self.state.lock().unwrap() = State::default();
+            *lock(&self.state) = State::default();
         }
         Ok(success)
     }
@@ -113,7 +113,7 @@ impl ElementImpl for MpdAudioServices {
 
 impl MpdAudioServices {
     fn chain(&self, buffer: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let mut state = self.state.lock().unwrap();
+        let mut state = lock(&self.state);
         if state.manifest.len() + buffer.size() > mpd::MAX_LEN {
             drop(state);
             self.refuse(&MpdError::TooLarge);
@@ -126,7 +126,7 @@ impl MpdAudioServices {
 
     fn sink_event(&self, event: gst::Event) -> bool {
         match event.type_() {
-            gst::EventType::StreamStart | gst::EventType::FlushStop => self.state.lock().unwrap().manifest.clear(),
+            gst::EventType::StreamStart | gst::EventType::FlushStop => lock(&self.state).manifest.clear(),
             // A source also sends EOS after an error, when what has come is only a part.
             gst::EventType::Eos if self.sink.last_flow_result() != Err(gst::FlowError::Error) => self.read_manifest(),
             _ => {}
@@ -135,14 +135,14 @@ impl MpdAudioServices {
     }
 
     fn read_manifest(&self) {
-        let manifest = std::mem::take(&mut self.state.lock().unwrap().manifest);
+        let manifest = std::mem::take(&mut lock(&self.state).manifest);
         let periods = match mpd::read(&manifest) {
             Ok(periods) => periods,
             Err(error) => return self.refuse(&error),
         };
         gst::debug!(CAT, imp = self, "{} periods in {} bytes", periods.len(), manifest.len());
         let period = |coded: mpd::Period| Period { services: dash::services(&coded), id: coded.id, posted: None };
-        self.state.lock().unwrap().periods = periods.into_iter().map(period).collect();
+        lock(&self.state).periods = periods.into_iter().map(period).collect();
         self.announce();
     }
 
@@ -152,8 +152,8 @@ impl MpdAudioServices {
 
     /// Posts the message of each Period for which it has changed. A language that has been chosen is held in later ones.
     fn announce(&self) {
-        let mut state = self.state.lock().unwrap();
-        let mut wanted = self.selection.lock().unwrap().preferences.clone();
+        let mut state = lock(&self.state);
+        let mut wanted = lock(&self.selection).preferences.clone();
         let mut changed = Vec::new();
         for (period, index) in state.periods.iter_mut().zip(0..) {
             // Decoding is up to whatever follows the demuxer.

@@ -89,6 +89,10 @@ macro_rules! element {
 
             use $crate::elements::adaptive::wrapper::{Protocol, Wrapper};
 
+            static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+                gst::DebugCategory::new($name, gst::DebugColorFlags::empty(), Some("Audio service demuxer"))
+            });
+
             #[derive(Default)]
             pub struct Element(OnceLock<Arc<Wrapper>>);
 
@@ -142,6 +146,10 @@ macro_rules! element {
                     &self,
                     transition: gst::StateChange,
                 ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+                    if transition == gst::StateChange::ReadyToPaused {
+                        let stock = $protocol.stock_factory();
+                        gst::info!(CAT, imp = self, "Starting {stock}. The category receivermixadaptive tells the rest");
+                    }
                     self.wrapper().change_state(self.obj().upcast_ref(), transition, || self.parent_change_state(transition))
                 }
 

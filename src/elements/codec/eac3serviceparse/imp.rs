@@ -9,6 +9,7 @@ use super::pairing::{self, Pairing};
 use crate::elements::AUTHOR;
 use crate::meta::{BufferMeta, pair};
 use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, ensure_caps, finish_frame};
+use crate::support::plumbing::lock;
 use crate::support::quirks::{self, eac3::LeftOut};
 use crate::syntax::eac3::{Frame, Period, Scan};
 
@@ -94,7 +95,7 @@ impl ObjectImpl for Eac3ServiceParse {
     }
 
     fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
-        let mut settings = self.settings.lock().unwrap();
+        let mut settings = lock(&self.settings);
         match pspec.name() {
             "substream" => settings.substream = value.get::<u32>().expect("checked by GObject") as u8,
             "drop-dependent" => settings.drop_dependent = value.get().expect("checked by GObject"),
@@ -155,7 +156,7 @@ fn framed(name: &str) -> gst::Structure {
 
 impl BaseParseImpl for Eac3ServiceParse {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        *self.state.lock().unwrap() = State::default();
+        *lock(&self.state) = State::default();
         self.input.reset();
         self.id3.reset();
         self.damage.reset();
@@ -172,7 +173,7 @@ impl BaseParseImpl for Eac3ServiceParse {
         let parent = |event| self.parent_sink_event(event);
         let handled = self.input.sink_event(self.obj().upcast_ref(), event, || self.bare_caps(), parent);
         if matches!(kind, gst::EventType::Segment | gst::EventType::FlushStop) {
-            self.state.lock().unwrap().follower.jump();
+            lock(&self.state).follower.jump();
             self.obj().set_min_frame_size(1);
         }
         handled
@@ -196,22 +197,22 @@ impl BaseParseImpl for Eac3ServiceParse {
         let ends_packet = head.ends_packet(data.len());
         parse.set_min_frame_size(1);
         if let Tagged::Dropped(len) = self.id3.skip(*CAT, parse.upcast_ref(), &frame, &data)? {
-            let mut state = self.state.lock().unwrap();
+            let mut state = lock(&self.state);
             state.next_offset += len as u64;
             state.discont |= lost_sync;
             return Ok((gst::FlowSuccess::Ok, 0));
         }
 
-        let is_first = self.state.lock().unwrap().periods == 0;
+        let is_first = lock(&self.state).periods == 0;
         if is_first && pairing::is_wanted_by_peer(parse.src_pad()) {
             gst::debug!(CAT, imp = self, "Pairing the substreams, since downstream mixes them");
-            self.state.lock().unwrap().pairing.get_or_insert_default();
+            lock(&self.state).pairing.get_or_insert_default();
         }
 
         let mut at = 0;
         for _ in 0..PERIODS_PER_CALL {
             let (rest, offset) = (&data[at..], frame.offset() + at as u64);
-            let mut state = self.state.lock().unwrap();
+            let mut state = lock(&self.state);
             if std::mem::replace(&mut state.next_offset, offset) != offset {
                 state.follower.jump();
             }
@@ -258,7 +259,7 @@ impl BaseParseImpl for Eac3ServiceParse {
 
     fn pre_push_frame(&self, frame: &mut BaseParseFrame) -> Result<gst::FlowSuccess, gst::FlowError> {
         let buffer = frame.buffer_mut().ok_or(gst::FlowError::Error)?;
-        let mut state = self.state.lock().unwrap();
+        let mut state = lock(&self.state);
         let Outgoing { has_audio, continues, duration } = state.outgoing;
         if continues {
             buffer.set_pts(state.period_pts);
@@ -295,7 +296,7 @@ impl BaseParseImpl for Eac3ServiceParse {
 
 impl Eac3ServiceParse {
     fn settings(&self) -> Settings {
-        *self.settings.lock().unwrap()
+        *lock(&self.settings)
     }
 
     /// The formats that the output may turn out to have, the likelier first.
@@ -309,7 +310,7 @@ impl Eac3ServiceParse {
     }
 
     fn check_presence(&self, ended: bool) -> Result<(), gst::FlowError> {
-        let verdict = self.state.lock().unwrap().follower.verdict(self.settings(), ended);
+        let verdict = lock(&self.state).follower.verdict(self.settings(), ended);
         verdict.map_err(|missing| {
             gst::element_imp_error!(self, gst::StreamError::Demux, ("{missing}"));
             gst::FlowError::Error
@@ -372,7 +373,7 @@ impl Eac3ServiceParse {
         };
         self.announce(Format::of(service, moved), service[0].bsi.metadata.dialnorm);
         if let Some(left_out) = left_out {
-            let warned_of = self.state.lock().unwrap().left_out.replace(left_out);
+            let warned_of = lock(&self.state).left_out.replace(left_out);
             if warned_of != Some(left_out) {
                 gst::element_imp_warning!(self, gst::StreamError::NotImplemented, ("{left_out}"));
             }
@@ -383,7 +384,7 @@ impl Eac3ServiceParse {
     /// Sends the caps and queues the tags, where they change.
     fn announce(&self, format: Format, dialnorm: Option<u8>) {
         let parse = self.obj();
-        let mut state = self.state.lock().unwrap();
+        let mut state = lock(&self.state);
         let new_format = state.format.replace(format) != Some(format);
         let new_loudness = std::mem::replace(&mut state.dialnorm, dialnorm) != dialnorm;
         let paired = state.pairing.is_some();

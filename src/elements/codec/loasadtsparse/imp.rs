@@ -13,6 +13,7 @@ use super::{CAT, caps};
 use crate::elements::AUTHOR;
 use crate::meta::events::metadata_demand;
 use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, finish_frame};
+use crate::support::plumbing::lock;
 
 /// The most frames in one call of `handle_frame`, for which a seek without a flush has to wait.
 const FRAMES_PER_CALL: usize = 16;
@@ -100,7 +101,7 @@ impl ObjectImpl for LoasAdtsParse {
 
     fn set_property(&self, _id: usize, value: &glib::Value, pspec: &glib::ParamSpec) {
         const CHECKED: &str = "GObject checks the type";
-        let mut settings = self.settings.lock().unwrap();
+        let mut settings = lock(&self.settings);
         match pspec.name() {
             "config-interval" => {
                 settings.config_interval = gst::ClockTime::from_mseconds(value.get::<u32>().expect(CHECKED).into());
@@ -112,7 +113,7 @@ impl ObjectImpl for LoasAdtsParse {
     }
 
     fn property(&self, _id: usize, pspec: &glib::ParamSpec) -> glib::Value {
-        let settings = self.settings.lock().unwrap();
+        let settings = lock(&self.settings);
         match pspec.name() {
             "config-interval" => (settings.config_interval.mseconds() as u32).to_value(),
             "metadata" => settings.metadata.to_value(),
@@ -161,7 +162,7 @@ impl ElementImpl for LoasAdtsParse {
 
 impl BaseParseImpl for LoasAdtsParse {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        *self.state.lock().unwrap() = State::default();
+        *lock(&self.state) = State::default();
         self.input.reset();
         self.id3.reset();
         self.damage.reset();
@@ -177,7 +178,7 @@ impl BaseParseImpl for LoasAdtsParse {
         if raw.is_some() {
             self.obj().drain();
         }
-        self.state.lock().unwrap().stream.raw = raw.map(Arc::new);
+        lock(&self.state).stream.raw = raw.map(Arc::new);
         Ok(())
     }
 
@@ -186,7 +187,7 @@ impl BaseParseImpl for LoasAdtsParse {
         let reverse = match event.view() {
             gst::EventView::Segment(segment) => Some(segment.segment().rate() < 0.0),
             gst::EventView::Gap(_) => {
-                self.state.lock().unwrap().sparse = true;
+                lock(&self.state).sparse = true;
                 None
             }
             gst::EventView::Eos(_) if parse.segment().rate() > 0.0 => {
@@ -194,7 +195,7 @@ impl BaseParseImpl for LoasAdtsParse {
                 if self.id3.end(parse.upcast_ref()).is_err() {
                     return parse.src_pad().push_event(event);
                 }
-                let state = self.state.lock().unwrap();
+                let state = lock(&self.state);
                 let failure = state.stream.failure().filter(|_| !state.sparse);
                 drop(state);
                 if let Some(failure) = failure {
@@ -209,7 +210,7 @@ impl BaseParseImpl for LoasAdtsParse {
         let handled =
             self.input.sink_event(parse.upcast_ref(), event, caps::bare, |event| self.parent_sink_event(event));
         if jumps {
-            let mut state = self.state.lock().unwrap();
+            let mut state = lock(&self.state);
             state.stream.jump();
             state.reverse = reverse.unwrap_or(false);
         }
@@ -252,7 +253,7 @@ impl BaseParseImpl for LoasAdtsParse {
         let data = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
         let mut call = Call {
             parse: parse.upcast_ref(),
-            settings: *self.settings.lock().unwrap(),
+            settings: *lock(&self.settings),
             damage: &self.damage,
             survey: &self.survey,
             buffer,
@@ -261,7 +262,7 @@ impl BaseParseImpl for LoasAdtsParse {
             data: &data,
             head,
         };
-        let mut state = self.state.lock().unwrap();
+        let mut state = lock(&self.state);
         let discont = buffer.flags().contains(gst::BufferFlags::DISCONT);
         if frame.offset() != state.offset || state.reverse && discont {
             state.offset = frame.offset();
@@ -274,7 +275,7 @@ impl BaseParseImpl for LoasAdtsParse {
         let is_raw = state.stream.raw.is_some();
         drop(state);
         let tagged = if is_raw { Tagged::No } else { self.id3.skip(*CAT, call.parse, &frame, &data)? };
-        let mut state = self.state.lock().unwrap();
+        let mut state = lock(&self.state);
         if let Tagged::Dropped(len) = tagged {
             state.offset += len as u64;
             return Ok((gst::FlowSuccess::Ok, 0));
@@ -300,13 +301,13 @@ impl BaseParseImpl for LoasAdtsParse {
                 break;
             }
             call.advance(len);
-            state = self.state.lock().unwrap();
+            state = lock(&self.state);
         }
         Ok((gst::FlowSuccess::Ok, 0))
     }
 
     fn pre_push_frame(&self, frame: &mut BaseParseFrame) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let mut state = self.state.lock().unwrap();
+        let mut state = lock(&self.state);
         let ((pts, delta), layout) = (state.pushing, state.stream.layout.take());
         drop(state);
         if let Some(layout) = layout {
@@ -347,7 +348,7 @@ impl LoasAdtsParse {
             if is_last {
                 return flow;
             }
-            state = self.state.lock().unwrap();
+            state = lock(&self.state);
         }
     }
 

@@ -6,6 +6,8 @@ use std::sync::Mutex;
 use gst::GenericFormattedValue as Value;
 use gst::prelude::*;
 
+use crate::support::plumbing::lock;
+
 #[derive(Clone, Copy)]
 pub struct ByteRate {
     pub bytes: u64,
@@ -17,11 +19,11 @@ pub struct Survey(Mutex<Option<ByteRate>>);
 
 impl Survey {
     pub fn set(&self, rate: Option<ByteRate>) {
-        *self.0.lock().unwrap() = rate;
+        *lock(&self.0) = rate;
     }
 
     pub fn convert(&self, value: Value, format: gst::Format) -> Option<Value> {
-        let ByteRate { bytes, time } = self.0.lock().unwrap().filter(|rate| rate.bytes > 0 && !rate.time.is_zero())?;
+        let ByteRate { bytes, time } = lock(&self.0).filter(|rate| rate.bytes > 0 && !rate.time.is_zero())?;
         let scaled = match (value, format) {
             (Value::Bytes(Some(value)), gst::Format::Time) => (*value).mul_div_floor(time.nseconds(), bytes),
             (Value::Time(Some(value)), gst::Format::Bytes) => value.nseconds().mul_div_floor(bytes, time.nseconds()),

@@ -64,8 +64,16 @@ impl Wrapper {
                 .expect("both are new");
             this.stock.get_or_init(|| Stock::new(demuxer.clone(), Extent::Everything));
             let (for_added, for_removed) = (Arc::downgrade(&this), Arc::downgrade(&this));
-            demuxer.connect_pad_added(move |_, pad| for_added.upgrade().into_iter().for_each(|it| it.show_pad(pad)));
-            demuxer.connect_pad_removed(move |_, _| for_removed.upgrade().into_iter().for_each(|it| it.prune_pads()));
+            demuxer.connect_pad_added(move |_, pad| {
+                if let Some(this) = for_added.upgrade() {
+                    this.show_pad(pad);
+                }
+            });
+            demuxer.connect_pad_removed(move |_, _| {
+                if let Some(this) = for_removed.upgrade() {
+                    this.prune_pads();
+                }
+            });
         }
         bin.add_pad(&sink).expect("the bin is new");
         this
