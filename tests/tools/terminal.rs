@@ -159,7 +159,11 @@ fn press_each_key(arguments: &[&str], faded: f64) {
     terminal.press(" ", "Paused");
     terminal.press("\x1B[D\x1B[D\x1B[D\x1B[D", "At 0:00 of");
     terminal.press("\x1B[C", "At 0:10 of");
-    terminal.press(" lD", "Description on");
+    // The German is heard again before the next switch, so that no seek is still under way.
+    std::fs::File::create(&*heard).unwrap();
+    terminal.press(" ", "Playing");
+    await_sound(&heard, 800.0, 1.0, 0.0);
+    terminal.press("lD", "Description on");
     await_sound(&heard, 400.0, faded, HALF_POWER / 2.0);
     terminal.press("t", "At 0:");
     assert!(terminal.expect(" of").trim_end_matches(" of").parse::<u32>().unwrap() >= 10);

@@ -3,6 +3,7 @@
 use gst::prelude::*;
 
 use super::keyboard::Key;
+use crate::support::format::Format;
 use crate::support::{console, elements, properties, services};
 
 pub const HELP: &str = "Keys: D description on or off, up and down or + and - its level, L language, space pause, \
@@ -14,6 +15,7 @@ pub struct Controls {
     pipeline: gst::Pipeline,
     mixer: gst::Element,
     is_live: bool,
+    is_adaptive: bool,
     is_paused: bool,
     /// The `associated-service` that D turns on.
     service: String,
@@ -21,26 +23,31 @@ pub struct Controls {
     services: Option<gst::Structure>,
     /// Where a seek that is under way will land.
     seeking_to: Option<gst::ClockTime>,
+    /// That seek has yet to be sent, once the one before it has landed.
+    owes_seek: bool,
 }
 
 impl Controls {
-    pub fn new(pipeline: &gst::Pipeline, mixer: &gst::Element, is_live: bool) -> Self {
+    pub fn new(pipeline: &gst::Pipeline, mixer: &gst::Element, format: Format, is_live: bool) -> Self {
         let service = Some(associated_service(mixer)).filter(|service| service != "none");
         Self {
             pipeline: pipeline.clone(),
             mixer: mixer.clone(),
             is_live,
+            is_adaptive: format.is_adaptive(),
             is_paused: false,
             service: service.unwrap_or("visually-impaired".into()),
             services: None,
             seeking_to: None,
+            owes_seek: false,
         }
     }
 
     /// Returns a line when what is playing has changed.
     pub fn follow(&mut self, message: &gst::Message) -> Option<String> {
         if message.type_() == gst::MessageType::AsyncDone {
-            self.seeking_to = None;
+            let owed = self.seeking_to.filter(|_| std::mem::take(&mut self.owes_seek));
+            self.seeking_to = owed.filter(|&target| self.send_seek(target));
         }
         let announced = services::announced(message)?;
         let title = services::text(&announced, "title");
@@ -144,16 +151,22 @@ impl Controls {
         if self.pipeline.query_duration::<gst::ClockTime>().is_some_and(|duration| target >= duration) {
             return "That is past the end".into();
         }
+        // dashdemux2 1.22 can abort on a seek that comes while it is still starting after the last.
+        self.owes_seek = self.is_adaptive && self.seeking_to.is_some();
+        if !self.owes_seek && !self.send_seek(target) {
+            return "Cannot seek there".into();
+        }
+        self.seeking_to = Some(target);
+        self.time(target)
+    }
+
+    fn send_seek(&self, target: gst::ClockTime) -> bool {
         // Otherwise tsdemux lands seconds early.
         let flags = gst::SeekFlags::FLUSH | gst::SeekFlags::ACCURATE;
         let seek =
             gst::event::Seek::new(1.0, flags, gst::SeekType::Set, target, gst::SeekType::None, gst::ClockTime::NONE);
         // The pipeline would ask the picture's sink too, which refuses until its decoder has been plugged.
-        if !elements::pad(&self.mixer, "audio").send_event(seek) {
-            return "Cannot seek there".into();
-        }
-        self.seeking_to = Some(target);
-        self.time(target)
+        elements::pad(&self.mixer, "audio").send_event(seek)
     }
 
     fn time(&self, position: gst::ClockTime) -> String {

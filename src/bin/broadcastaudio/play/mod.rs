@@ -115,7 +115,7 @@ pub fn run(options: &Options) -> Result {
     let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
     // The table would be broken up by the answers to keys.
     let mut keyboard = if options.fades { None } else { Keyboard::open() };
-    let mut controls = Controls::new(&run.pipeline, &mixer, input.is_live());
+    let mut controls = Controls::new(&run.pipeline, &mixer, format, input.is_live());
     if keyboard.is_some() {
         console::print(HELP)?;
     }
