@@ -17,12 +17,12 @@ pub fn plays_through(player: &mut Player, sound: Sound) -> Outcome {
     Ok(())
 }
 
-/// Selects a track at `now`, and plays on for 5 s. The player has up to 3.5 s of the old one in its queues.
+/// Selects a track at `now`, and plays on for 7 s. With stock too, the player may have 5 s of the old one in its queues.
 pub fn switch(player: &mut Player, now: f64, track: usize, sound: Sound) -> Outcome {
     player.select(track)?;
-    let heard = player.play_until(now + 5.0)?;
-    player.cost = player.cost.max(5.0 - heard.seconds());
-    heard.expect(sound, now + 4.5, now + 5.0)
+    let heard = player.play_until(now + 7.0)?;
+    player.cost = player.cost.max(7.0 - heard.seconds());
+    heard.expect(sound, now + 6.5, now + 7.0)
 }
 
 /// From the first of two tracks to the second, and after a seek back again.
@@ -33,7 +33,7 @@ pub fn switch_and_seek(player: &mut Player, [first, second]: [Sound; 2]) -> Outc
     player.seek(3.0, 1.0)?;
     player.play_until(4.0)?.expect(second, 3.0 + EDGE, 4.0)?;
     switch(player, 4.0, 0, first)?;
-    player.play_to_end()?.expect(first, 9.0, SECONDS - EDGE)
+    player.play_to_end()?.expect(first, 11.0 + EDGE, SECONDS - EDGE)
 }
 
 #[test]

@@ -92,7 +92,7 @@ fn the_keys_change_what_is_heard() {
     const SECONDS: f64 = 60.0;
     let german = Stream::audio(0x103, &tones(Codec::Loas, &[800.0, 1000.0], SECONDS), &scte_main("deu", 1));
     let input = Mux::new([main_stream(SECONDS), description(SECONDS, FADE.0), german, video(SECONDS)]).file();
-    press_each_key(&[input.to_str().unwrap()], FADE.1);
+    press_each_key(&[input.to_str().unwrap()], FADE.1, || ());
 }
 
 /// Two minutes.
@@ -101,13 +101,13 @@ const LOOPS: u32 = 39;
 #[test]
 fn the_keys_work_on_a_file_with_a_named_narration() {
     let input = written("mp4", &format!("-stream_loop {LOOPS} -i SOURCE -map 0 -map -0:3 -c copy"));
-    press_each_key(&[input.to_str().unwrap(), "associated-track=3"], DUCKED);
+    press_each_key(&[input.to_str().unwrap(), "associated-track=3"], DUCKED, || ());
 }
 
 #[test]
 fn the_keys_work_on_dash() {
     let server = long_dash(LOOPS);
-    press_each_key(&[&server.uri("index")], DUCKED);
+    press_each_key(&[&server.uri("index")], DUCKED, || server.wait_until_quiet());
 
     let (heard, mut terminal) = (TempFile::named("raw"), Terminal::new());
     let child = terminal.run(playing_into(&heard).arg("--no-picture").arg(server.uri("plain")));
@@ -144,7 +144,7 @@ fn playing_into(heard: &TempFile) -> Command {
 }
 
 /// The input has English, a narration for it under which the main has the gain `faded`, and German.
-fn press_each_key(arguments: &[&str], faded: f64) {
+fn press_each_key(arguments: &[&str], faded: f64, before_seek: impl Fn()) {
     let (heard, mut terminal) = (TempFile::named("raw"), Terminal::new());
     let child = terminal.run(playing_into(&heard).args(arguments));
 
@@ -157,7 +157,14 @@ fn press_each_key(arguments: &[&str], faded: f64) {
     terminal.press("l", "Playing German");
     await_sound(&heard, 800.0, 1.0, 0.0);
     terminal.press(" ", "Paused");
-    terminal.press("\x1B[D\x1B[D\x1B[D\x1B[D", "At 0:00 of");
+    loop {
+        before_seek();
+        terminal.press("\x1B[D", "At ");
+        if terminal.expect(" of") == "0:00 of" {
+            break;
+        }
+    }
+    before_seek();
     terminal.press("\x1B[C", "At 0:10 of");
     // The German is heard again before the next switch, so that no seek is still under way.
     std::fs::File::create(&*heard).unwrap();

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream, UdpSocket};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
@@ -20,6 +20,7 @@ const COOKIE: &str = "seen=1";
 pub struct Http {
     address: SocketAddr,
     dropped: Arc<AtomicBool>,
+    requests: Arc<AtomicUsize>,
 }
 
 impl Http {
@@ -30,11 +31,13 @@ impl Http {
     /// `find` gets the name, and whether the request has the cookie that every answer sets.
     pub fn answering(find: impl Fn(&str, bool) -> Option<Vec<u8>> + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let server = Self { address: listener.local_addr().unwrap(), dropped: Arc::default() };
-        let (find, dropped) = (Arc::new(find), server.dropped.clone());
+        let server =
+            Self { address: listener.local_addr().unwrap(), dropped: Arc::default(), requests: Arc::default() };
+        let (find, dropped, requests) = (Arc::new(find), server.dropped.clone(), server.requests.clone());
         std::thread::spawn(move || {
             for client in listener.incoming().flatten().take_while(|_| !dropped.load(Ordering::SeqCst)) {
                 let find = find.clone();
+                requests.fetch_add(1, Ordering::SeqCst);
                 std::thread::spawn(move || answer(&client, &*find));
             }
         });
@@ -57,6 +60,14 @@ impl Http {
         let playlist = format!("#EXTM3U\n#EXT-X-VERSION:3\n#EXT-X-TARGETDURATION:2\n{entries}#EXT-X-ENDLIST\n");
         let segments = segments.into_iter().enumerate().map(|(index, bytes)| (format!("{index}.ts"), bytes));
         Self::new(segments.chain([("index.m3u8".into(), playlist.into())]).collect())
+    }
+
+    /// For a seek in a paused player. `dashdemux2` 1.22.0 can abort if it has just begun a download.
+    pub fn wait_until_quiet(&self) {
+        let mut before = None;
+        while before.replace(self.requests.load(Ordering::SeqCst)) != before {
+            std::thread::sleep(Duration::from_millis(700));
+        }
     }
 
     pub fn uri(&self, name: &str) -> String {
