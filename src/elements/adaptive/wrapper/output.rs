@@ -186,7 +186,12 @@ impl Link<'_> {
             _ => None,
         };
         self.state.has_sent_collection |= event.type_() == gst::EventType::StreamCollection;
-        self.pad.push_event(replacement.unwrap_or(event))
+        let mut event = replacement.unwrap_or(event);
+        if event.type_() == gst::EventType::StreamStart {
+            // Without this mark, a decodebin3 1.28 that is linked by hand refuses caps that follow the collection.
+            event.make_mut().structure_mut().set("urisourcebin-parsed-data", true);
+        }
+        self.pad.push_event(event)
     }
 
     fn send_caps(&self) -> bool {
