@@ -194,6 +194,8 @@ impl<'a> Frame<'a> {
             block.model = model;
             for (channel, fgaincod) in block.channels.iter_mut().zip(fgaincod) {
                 (channel.fgaincod, channel.delta) = (fgaincod, Delta::default());
+                // Dither follows the exponents, and the coarsest lie far above most coefficients.
+                channel.dithflag &= !matches!(choice, Choice::Coarsest);
             }
         }
         for slot in 0..SLOTS {

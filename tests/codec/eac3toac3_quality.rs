@@ -258,10 +258,19 @@ fn a_source_with_too_many_bits_loses_about_what_an_encoder_would() {
 }
 
 #[test]
-fn even_the_lowest_bit_rate_gives_whole_frames_for_5_1() {
-    let source = Tools { acmod: 7, coupling: Coupling::Standard, spx: Some(16), ..Tools::default() }.frames(4);
-    let result = convert(&source.frames.concat(), "bitrate=32000");
-    assert_eq!((result.len(), decode(&result, [LINE])[0].len()), (4 * 128, 4 * 1536 * 5));
+fn too_low_a_bit_rate_for_5_1_gives_a_warning_and_whole_frames_without_noise() {
+    let tools = Tools { acmod: 7, coupling: Coupling::Standard, spx: Some(16), ..Tools::default() };
+    for source in [tools.frames(4), programme(Codec::Eac3, "5.1(side)", 6, 48_000, "448k")] {
+        let file = TempFile::with("ec3", &source.frames.concat());
+        let output = play(&format!("{} ! eac3toac3 bitrate=32000 ! {OUT}", filesrc(&file)));
+        assert!(matches!(&output.warnings()[..], [only] if only.contains("need a bitrate")), "{:?}", output.warnings());
+        let (result, frames) = (output.bytes(), source.frames.len());
+        assert_eq!((result.len(), a52dec(&result).len()), (frames * 128, frames * 2 * 1536));
+        let [[before], [after]] = [&source.frames.concat(), &result].map(|it| decode(it, [LINE]));
+        assert_eq!(after.len(), before.len());
+        // Silence gives 0 dB.
+        assert!(snr(&before, &after) > -0.5, "{:.1} dB", snr(&before, &after));
+    }
 }
 
 #[test]

@@ -14,6 +14,8 @@ use crate::syntax::Error;
 
 /// How many frames a stream may begin with that give no output, not even silence: two seconds of long ones.
 const MAX_UNUSABLE_FRAMES: u32 = 64;
+/// With less for each channel, in bit/s, the side information fills the frame.
+const LEAST_BIT_RATE: u32 = 8000;
 /// An overlap with the segment that is only the rounding of timestamps.
 const ROUNDING: Duration = Duration::from_micros(20);
 
@@ -236,9 +238,22 @@ impl ConvertImp {
     }
 
     /// An event cannot return a flow error, and the next buffer will meet it again.
+    fn check_bit_rate(&self, caps: &gst::CapsRef) {
+        let channels = caps.structure(0).and_then(|fields| fields.get::<i32>("channels").ok()).unwrap_or(0);
+        let least = LEAST_BIT_RATE * channels.clamp(0, 6).unsigned_abs();
+        if lock(&self.state).bit_rate < least {
+            let text =
+                format!("Little or nothing will be heard: {channels} channels need a bitrate of {least} or more.");
+            gst::element_imp_warning!(self, gst::LibraryError::Settings, ("{text}"));
+        }
+    }
+
     fn sink_event(&self, event: gst::Event) -> bool {
         match event.view() {
-            gst::EventView::Caps(_) => return self.src.has_current_caps() || self.send_caps(),
+            gst::EventView::Caps(caps) => {
+                self.check_bit_rate(caps.caps());
+                return self.src.has_current_caps() || self.send_caps();
+            }
             gst::EventView::Tag(tag) => return self.src.push_event(without_coding_tags(tag)),
             gst::EventView::Gap(gap) => return self.gap(gap),
             gst::EventView::FlushStop(_) => {
