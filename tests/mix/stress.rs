@@ -10,6 +10,10 @@ use crate::common::ts::{Mux, Stream, control, iso_639};
 use crate::common::{Random, TempFile, count, hex, sample_path, with_plugin};
 use crate::players::tracks::{raise_rank, video};
 
+/// The filters are spelt out. For bare caps gst-launch makes one as the pad comes, and may leak it: see `common::init`.
+const PICTURE: &str = "capsfilter caps=video/mpeg ! queue ! mpegvideoparse";
+const SOUND: &str = "capsfilter caps=audio/x-raw ! queue ! fakesink";
+
 fn busy_multiplex(seconds: f64) -> Mux {
     let voice = description(seconds, 0).controlled(|time| Some(control((time * 20.0) as u8, (time * 40.0) as u8)));
     let german = Stream::audio(0x103, &tones(Codec::Ac3, &MAIN_TONES, seconds), &iso_639("deu", 0));
@@ -43,7 +47,7 @@ fn wait_for_preroll(run: &Run) {
 /// so, `playsink` leaks pads and `urisourcebin` gives critical warnings, also without the plugin.
 fn start_and_stop(file: &TempFile, random: &mut Random) {
     let (source, uri) = (filesrc(file), glib::filename_to_uri(&**file, None).unwrap());
-    let branches = "name=m m. ! video/mpeg ! queue ! mpegvideoparse ! fakesink m. ! audio/x-raw ! queue ! fakesink";
+    let branches = format!("name=m m. ! {PICTURE} ! fakesink m. ! {SOUND}");
     // Without soft-volume, whose element playsink 1.22 leaks with any demuxer.
     let player = format!("uri={uri} flags=audio+video audio-sink=fakesink video-sink=fakesink");
     let pipelines = [
@@ -77,14 +81,12 @@ fn random_seeks_state_changes_and_property_changes_never_deadlock() {
     let file = busy_multiplex(8.0).file();
     let (source, aac) = (filesrc(&file), "loasadtsparse ! avdec_aac");
     // Sinks that keep no time would need a longer queue for the sound: see docs/demuxing.md.
-    let picture = "! video/mpeg ! queue ! mpegvideoparse ! fakesink sync=true drop-out-of-segment=true";
+    let picture = format!("! {PICTURE} ! fakesink sync=true drop-out-of-segment=true");
     let pipelines = [
         format!("{source} ! receivermixbin name=mix mix.audio ! queue ! fakesink sync=true mix. {picture}"),
         format!("{source} ! queue ! receivermixbin name=mix ! fakesink sync=true"),
         by_hand(&file, (MAIN_PID, aac), (DESCRIPTION_PID, aac)).replace("name=out", ""),
-        format!(
-            "{source} ! receivermixdemux name=mix mix. ! audio/x-raw ! queue ! fakesink mix. ! audio/x-raw ! queue ! fakesink"
-        ),
+        format!("{source} ! receivermixdemux name=mix mix. ! {SOUND} mix. ! {SOUND}"),
     ];
     let mut random = Random(count("STRESS_SEED", 5) as u64);
     for pipeline in &pipelines {

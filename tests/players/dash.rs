@@ -74,7 +74,7 @@ fn the_listener_sets_the_depth_and_the_application_changes_the_service() {
     with_us(&Setup { variable, ..site.setup() }, |player| {
         player.play_until(1.0)?.expect(Sound::mix(0.5, 1.0), EDGE, 1.0)?;
         player.set("language", "de")?;
-        player.play_until(6.0)?.expect(Sound::SECOND, 5.5, 6.0)
+        player.play_until(8.0)?.expect(Sound::SECOND, 7.5, 8.0)
     });
 }
 

@@ -60,7 +60,8 @@ fn the_choice_holds_whatever_the_order_of_the_sets() {
         let heard = player.play_to_end()?;
         heard.expect_no_narration()?;
         expect_no_gap(&heard, SECONDS - 0.5)?;
-        [4.5, 7.5, 8.5, 11.5].into_iter().try_for_each(|time| heard.expect(Sound::SECOND, time, time + 0.3))
+        // What was queued may last into the second Period.
+        [7.5, 8.5, 11.5].into_iter().try_for_each(|time| heard.expect(Sound::SECOND, time, time + 0.3))
     });
 }
 
