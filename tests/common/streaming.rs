@@ -8,15 +8,16 @@ use super::ffmpeg::{ffmpeg, tone_expressions};
 
 const DESCRIBED: &str = r#"<Accessibility schemeIdUri="urn:tva:metadata:cs:AudioPurposeCS:2007" value="1"/>"#;
 
-/// The segments of every set, by name. `picture` is an FFmpeg source.
-pub fn segments(picture: &str, seconds: u32) -> HashMap<String, Vec<u8>> {
-    let sound = |expressions: String| {
-        format!("-f lavfi -i aevalsrc='{expressions}':s=48000:d={seconds} -c:a aac -aac_coder fast -aac_pns 0")
-    };
+const AAC: &str = "aac -aac_coder fast -aac_pns 0";
+
+/// Each set's name and FFmpeg's arguments for it. `picture` is an FFmpeg source.
+fn sources(picture: &str, encoder: &str, seconds: u32) -> [(&'static str, String); 5] {
+    let sound =
+        |expressions: String| format!("-f lavfi -i aevalsrc='{expressions}':s=48000:d={seconds} -c:a {encoder}");
     let narration = tone_expressions(&[2000.0]);
     let picture = format!("-f lavfi -i {picture}:d={seconds} -pix_fmt yuv420p -c:v libx264 -preset veryfast -b:v 1M");
     let picture = picture + " -bf 0 -force_key_frames expr:gte(t,2*n_forced)";
-    let sources = [
+    [
         ("video", picture),
         ("main", sound(tone_expressions(&[400.0, 600.0]))),
         ("german", sound(tone_expressions(&[800.0, 1000.0]))),
@@ -25,19 +26,44 @@ pub fn segments(picture: &str, seconds: u32) -> HashMap<String, Vec<u8>> {
             sound([400.0, 600.0].map(|hertz| format!("{narration}+{}", tone_expressions(&[hertz]))).join("|")),
         ),
         ("narration", sound(narration)),
-    ];
+    ]
+}
+
+/// The files that FFmpeg writes, by name, for each of these outputs and its arguments.
+fn written(runs: impl IntoIterator<Item = (String, String)>) -> HashMap<String, Vec<u8>> {
     let folder = TempFile::named("segments");
     fs::create_dir(&*folder).unwrap();
-    for (name, source) in sources {
-        let names = format!("-init_seg_name {name}-init.mp4 -media_seg_name {name}-$Number$.m4s");
-        let (arguments, output) =
-            (format!("{source} -f dash -seg_duration 2 -use_timeline 0 {names}"), folder.join("x"));
-        ffmpeg(&arguments.split(' ').chain([output.to_str().unwrap()]).collect::<Vec<_>>());
+    for (output, arguments) in runs {
+        ffmpeg(&arguments.split(' ').chain([folder.join(output).to_str().unwrap()]).collect::<Vec<_>>());
     }
     let files = fs::read_dir(&*folder).unwrap().map(Result::unwrap);
     let files = files.map(|file| (file.file_name().into_string().unwrap(), fs::read(file.path()).unwrap())).collect();
     fs::remove_dir_all(&*folder).unwrap();
     files
+}
+
+fn as_fragments((name, source): (&str, String)) -> (String, String) {
+    let names = format!("-init_seg_name {name}-init.mp4 -media_seg_name {name}-$Number$.m4s");
+    ("x".into(), format!("{source} -f dash -seg_duration 2 -use_timeline 0 {names}"))
+}
+
+/// The segments of every set, by name. `picture` is an FFmpeg source.
+pub fn segments(picture: &str, seconds: u32) -> HashMap<String, Vec<u8>> {
+    written(sources(picture, AAC, seconds).map(as_fragments))
+}
+
+/// The same of the main and the narration in E-AC-3.
+pub fn dolby_segments(seconds: u32) -> HashMap<String, Vec<u8>> {
+    let [_, main, _, _, narration] = sources("", "eac3", seconds);
+    written([main, narration].map(as_fragments))
+}
+
+/// The picture, the main and the broadcast mix as transport streams, each with its playlist.
+pub fn transport_segments(picture: &str, seconds: u32) -> HashMap<String, Vec<u8>> {
+    let [video, main, _, premixed, _] = sources(picture, AAC, seconds);
+    // Its muxer warns that it does not know the length of an AAC frame.
+    let options = "-v error -f hls -hls_time 2 -hls_playlist_type vod";
+    written([video, main, premixed].map(|(name, source)| (format!("ts-{name}.m3u8"), format!("{source} {options}"))))
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

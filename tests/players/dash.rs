@@ -79,6 +79,29 @@ fn the_listener_sets_the_depth_and_the_application_changes_the_service() {
 }
 
 #[test]
+fn a_language_that_is_set_late_is_taken_up_where_there_is_no_description() {
+    for manifest in [one_period(&[Main, German]), master(&[("main", "LANGUAGE=\"en\""), ("german", "LANGUAGE=\"de\"")])]
+    {
+        let site = Site::new(manifest);
+        with_us(&site.setup(), |player| {
+            player.play_until(1.0)?.expect(Sound::MAIN, EDGE, 1.0)?;
+            player.set("language", "de")?;
+            player.play_until(8.0)?.expect(Sound::SECOND, 7.5, 8.0)?;
+            player.expect_tracks(&["English", "German"])
+        });
+    }
+}
+
+#[test]
+fn a_receiver_mix_in_e_ac_3_is_switched_and_seeked() {
+    let manifest = one_period(&[Main, Narration]).replace("mp4a.40.2", "ec-3");
+    let manifest = manifest.replace("d=\"main\"", "d=\"ec3-main\"").replace("d=\"narration\"", "d=\"ec3-narration\"");
+    let site = Site::new(manifest);
+    with_us(&site.setup(), |player| switch_and_seek(player, [Sound::MAIN, Sound::MIX]));
+    assert!(site.was_asked_for("ec3-narration"));
+}
+
+#[test]
 fn a_broadcast_mix_plays_only_when_it_is_preferred() {
     for sets in [[Main, Premixed], [Premixed, Main]] {
         let site = Site::new(one_period(&sets));

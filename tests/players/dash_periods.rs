@@ -65,6 +65,19 @@ fn the_choice_holds_whatever_the_order_of_the_sets() {
     });
 }
 
+/// The demuxer is brought back in each, often just as it begins the downloads of the next.
+#[test]
+fn the_mix_goes_on_through_short_periods_that_change_their_order() {
+    let orders = [[Main, Narration], [Narration, Main]];
+    let periods: Vec<_> = (0..6).map(|n| period(2 * n, 2 * n + 2, &orders[n as usize % 2])).collect();
+    let site = Site::new(on_demand(12, &periods));
+    with_us(&site.setup().described(), |player| {
+        let heard = player.play_to_end()?;
+        expect_no_gap(&heard, SECONDS)?;
+        (0..6).map(|n| f64::from(2 * n)).try_for_each(|start| heard.expect(Sound::MIX, start + 0.8, start + 1.7))
+    });
+}
+
 #[test]
 fn a_language_that_a_break_lacks_returns_after_it() {
     let site = three_periods([&[Main, Narration, German], &[Main], &[Main, Narration, German]]);

@@ -14,16 +14,29 @@ pub const PICTURES: usize = 300;
 pub const EDGE: f64 = 0.1;
 pub const PREMIXED: Sound = Sound::mix(1.0, 1.0);
 
-static SEGMENTS: LazyLock<Files> = LazyLock::new(|| segments("testsrc=s=64x48:r=25", SECONDS as u32));
+const PICTURE: &str = "testsrc=s=64x48:r=25";
+
+static SEGMENTS: LazyLock<Files> = LazyLock::new(|| segments(PICTURE, SECONDS as u32));
+/// Their names begin with `ec3-` and `ts-`.
+static DOLBY: LazyLock<Files> = LazyLock::new(|| dolby_segments(SECONDS as u32));
+static TRANSPORT: LazyLock<Files> = LazyLock::new(|| transport_segments(PICTURE, SECONDS as u32));
+
+/// A media playlist of the first `count` segments.
+fn playlist(name: &str, count: u32) -> String {
+    let segments: String = (1..=count).map(|number| format!("#EXTINF:2.0,\n{name}-{number}.m4s\n")).collect();
+    format!("#EXTM3U\n#EXT-X-VERSION:7\n#EXT-X-TARGETDURATION:2\n#EXT-X-MAP:URI=\"{name}-init.mp4\"\n{segments}")
+}
 
 fn file(name: &str) -> Option<Vec<u8>> {
     if name == "text.vtt" {
         let cues = (0..12).map(|second| format!("00:00:{second:02}.000 --> 00:00:{second:02}.900\nWords\n\n"));
         Some(format!("WEBVTT\n\n{}", cues.collect::<String>()).into())
+    } else if name.starts_with("ts-") {
+        TRANSPORT.get(name).cloned()
+    } else if let Some(name) = name.strip_prefix("ec3-") {
+        DOLBY.get(name).cloned()
     } else if let Some(name) = name.strip_suffix(".m3u8") {
-        let segments: String = (1..=6).map(|number| format!("#EXTINF:2.0,\n{name}-{number}.m4s\n")).collect();
-        let head = format!("#EXTM3U\n#EXT-X-VERSION:7\n#EXT-X-TARGETDURATION:2\n#EXT-X-MAP:URI=\"{name}-init.mp4\"\n");
-        Some(format!("{head}{segments}#EXT-X-ENDLIST\n").into())
+        Some((playlist(name, 6) + "#EXT-X-ENDLIST\n").into())
     } else {
         SEGMENTS.get(name.trim_start_matches("high-")).cloned()
     }
@@ -50,11 +63,20 @@ impl Site {
     }
 
     pub fn with(manifest: String, faults: Faults) -> Self {
-        LazyLock::force(&SEGMENTS);
+        for (files, mark) in [(&SEGMENTS, ""), (&DOLBY, "ec3-"), (&TRANSPORT, "ts-")] {
+            if manifest.contains(mark) {
+                LazyLock::force(files);
+            }
+        }
         let requests = Arc::<Mutex<Vec<String>>>::default();
         let log = requests.clone();
         let server = Http::answering(move |name, has_cookie| {
+            let is_repeated = log.lock().unwrap().iter().any(|earlier| earlier == name);
             log.lock().unwrap().push(name.into());
+            // A live playlist is half there at first.
+            if let Some(name) = name.strip_prefix("live-").and_then(|name| name.strip_suffix(".m3u8")) {
+                return Some(playlist(name, if is_repeated { 6 } else { 3 }).into());
+            }
             let is =
                 |start: Option<&str>| start.is_some_and(|start| name.trim_start_matches("high-").starts_with(start));
             if is(faults.slow) {

@@ -9,6 +9,10 @@ use crate::support::plumbing::{Flow, lock, template};
 use crate::support::selection::{AssociatedService, Selection, message};
 use crate::syntax::playlist::{self, PlaylistError};
 
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("hlsaudioservices", gst::DebugColorFlags::empty(), Some("HLS audio services"))
+});
+
 #[derive(Default)]
 pub struct HlsAudioServices {
     selection: Mutex<Selection>,
@@ -27,6 +31,7 @@ impl HlsAudioServices {
             Err(error) => return self.refuse(&error),
         };
         let chosen = select(&services, &lock(&self.selection).preferences, |_| true);
+        gst::info!(CAT, imp = self, "Of {} services, chose {:?}", services.len(), chosen.map(|chosen| chosen.title()));
         demuxing::post(&*self.obj(), Some(message::structure(&services, chosen, |_, _| {})));
     }
 }

@@ -32,7 +32,9 @@ impl Manifest {
     pub fn read(protocol: Protocol, bytes: &[u8]) -> Result<Self, String> {
         match protocol {
             Protocol::Dash => mpd::read(bytes).map(Self::of_dash).map_err(|error| error.to_string()),
-            Protocol::Hls => playlist::read(bytes).map(Self::of_hls).map_err(|error| error.to_string()),
+            Protocol::Hls => {
+                playlist::read(bytes).map(|it| Self::of_hls(&it, bytes)).map_err(|error| error.to_string())
+            }
         }
     }
 
@@ -51,8 +53,8 @@ impl Manifest {
         Self { periods, live, altered: None }
     }
 
-    fn of_hls(playlist: playlist::Playlist) -> Self {
-        let renditions = hls::renditions(&playlist);
+    fn of_hls(playlist: &playlist::Playlist, bytes: &[u8]) -> Self {
+        let renditions = hls::renditions(playlist);
         // Before 1.26.9 hlsdemux2 makes one track of all renditions in a language, and plays the last.
         let extra: Vec<_> = renditions.iter().filter(|(service, _)| !service.kind.is_main()).collect();
         let altered = (!extra.is_empty() && gst::version() < (1, 26, 9, 0)).then(|| {
@@ -61,6 +63,8 @@ impl Manifest {
                 Some(format!("{}-x-{}", rendition.language.as_ref()?, place?))
             })
         });
+        // It refuses a byte-order mark or a blank line before the first tag.
+        let altered = altered.or_else(|| (!bytes.starts_with(b"#EXTM3U")).then(|| playlist.with_languages(|_| None)));
         let services = renditions.into_iter().map(|(service, _)| service).collect();
         Self { periods: vec![Period { services, ..Period::default() }], live: false, altered }
     }

@@ -8,7 +8,7 @@ use gst::prelude::*;
 
 use super::manifest::Period;
 use super::narration::{Frame, Narration, Next, Order};
-use super::{CAT, PATIENCE, POLL, Wrapper};
+use super::{CAT, DOWNLOAD_TIMEOUT, POLL, Wrapper};
 use crate::support::pairing::{Pair, PairSettings, Wait};
 
 /// How far ahead of the main the narration rides, so that the decoder can duck without holding the main back.
@@ -115,7 +115,7 @@ impl Mix {
                 Next::End => self.narration = None,
                 Next::Failed(error) => return self.retry(wrapper, &error, end),
                 Next::Pending if !waits || wrapper.is_interrupted() => return,
-                Next::Pending if started.elapsed() > PATIENCE => {
+                Next::Pending if started.elapsed() > DOWNLOAD_TIMEOUT => {
                     gst::warning!(CAT, "The narration has not come for {end}, so the main goes on without it");
                     self.behind = true;
                 }

@@ -24,6 +24,6 @@ static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
 });
 
 /// How long the programme is held up for a manifest or a narration that neither comes nor fails.
-const PATIENCE: Duration = Duration::from_secs(8);
+const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(8);
 /// How often a thread that waits for a download looks whether a seek or a stop has come.
 const POLL: Duration = Duration::from_millis(5);

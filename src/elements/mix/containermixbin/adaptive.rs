@@ -44,7 +44,7 @@ pub fn select_sound_alone(demuxer: &gst::Element, collection: &gst::StreamCollec
 }
 
 /// Takes from the playlist that comes to this pad the rendition that is named as a narration, or all but the one that
-/// is named as the main. A byte-order mark goes too, which `hlsdemux2` would refuse.
+/// is named as the main.
 pub fn narrow_playlist(sink: &gst::Pad, main: Option<String>, associated: Option<String>) {
     let gathered = Mutex::new(Some(Vec::new()));
     sink.add_probe(gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_DOWNSTREAM, move |pad, info| {

@@ -22,8 +22,8 @@ use crate::support::plumbing::{lock, template};
 use crate::support::selection::{AssociatedService, Selection, message};
 
 const DEFAULT_SERVICE: AssociatedService = AssociatedService::VisuallyImpaired;
-/// A code for private use. An adaptive demuxer that starts with no language at all leaves the choice among plain
-/// tracks to the stock one, and could not be asked for another later.
+/// A code for private use. An adaptive demuxer with no language at all leaves the choice among plain tracks to the
+/// stock one, which can change the language from one Period to the next.
 const NO_LANGUAGE: &str = "qtz";
 
 #[derive(Default)]

@@ -12,7 +12,7 @@ use crate::elements::adaptive::wrapper::manifest::{Manifest, Period};
 use crate::elements::adaptive::wrapper::narration::Order;
 use crate::elements::adaptive::wrapper::stock::{id_of, is_audio};
 use crate::elements::adaptive::wrapper::tracks::{Choice, Menu, Track};
-use crate::elements::adaptive::wrapper::{CAT, PATIENCE, POLL};
+use crate::elements::adaptive::wrapper::{CAT, DOWNLOAD_TIMEOUT, POLL};
 use crate::service::Preferences;
 use crate::support::demuxing;
 use crate::support::plumbing::lock;
@@ -33,6 +33,8 @@ pub struct State {
     menu: Option<Arc<Menu>>,
     /// Once there has been a menu, a Period with nothing to choose from has one too.
     has_had_menu: bool,
+    /// The preferences have changed while everything passes untouched, and may now call for a menu.
+    reconsiders: bool,
     choice: Choice,
     playing: Arc<[Track]>,
     /// The streams that the stock demuxer has last reported as selected.
@@ -223,7 +225,20 @@ impl Wrapper {
         state.choice.preferences = preferences;
         state.choice.tracks.take_if(|tracks| !tracks.is_empty());
         state.unconfirmed = true;
+        state.reconsiders = state.menu.is_none();
         self.choose(state);
+    }
+
+    /// Announces a menu for a Period that has passed untouched, if a language has been asked for since.
+    fn reconsider(&self) {
+        let mut state = lock(&self.state);
+        if std::mem::take(&mut state.reconsiders)
+            && state.menu.is_none()
+            && let Some(period) = state.period.clone().filter(|period| state.make_menu(period).is_ok())
+            && let Some(bin) = self.bin.upgrade()
+        {
+            self.announce(&bin, state, Some(Period::clone(&period)));
+        }
     }
 
     /// `None` if the selection is for the stock demuxer.
@@ -254,6 +269,7 @@ impl Wrapper {
     /// Call it before each buffer. A switch between a main and its mix is nothing to the stock demuxer.
     pub fn data_flows(&self) {
         self.refresh();
+        self.reconsider();
         let mut state = lock(&self.state);
         if state.unconfirmed
             && state.has_wanted_streams()
@@ -292,7 +308,9 @@ impl Wrapper {
         let result = loop {
             match fetch.result() {
                 Some(result) => break result,
-                None if started.elapsed() > PATIENCE || self.is_interrupted() => break Err("it has not come".into()),
+                None if started.elapsed() > DOWNLOAD_TIMEOUT || self.is_interrupted() => {
+                    break Err("it has not come".into());
+                }
                 None => std::thread::sleep(POLL),
             }
         };

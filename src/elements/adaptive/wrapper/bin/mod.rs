@@ -211,7 +211,7 @@ impl Wrapper {
         let _ = pass_on(pad, buffer);
     }
 
-    fn orphans(bin: &gst::Bin) -> impl Iterator<Item = gst::GhostPad> {
+    fn pads_without_target(bin: &gst::Bin) -> impl Iterator<Item = gst::GhostPad> {
         let pads = bin.src_pads().into_iter().filter_map(|pad| pad.downcast::<gst::GhostPad>().ok());
         pads.filter(|pad| pad.target().is_none())
     }
@@ -220,13 +220,14 @@ impl Wrapper {
     fn show_pad(self: &Arc<Self>, target: &gst::Pad) {
         let Some(bin) = self.bin.upgrade() else { return };
         let name = target.name();
-        let shown = match Self::orphans(&bin).find(|pad| pad.name().split('_').next() == name.split('_').next()) {
-            Some(pad) => pad.set_target(Some(target)),
-            None => {
-                let pad = output::new_pad(self, &bin, &name);
-                pad.set_target(Some(target)).and_then(|()| pad.set_active(true)).and_then(|()| bin.add_pad(&pad))
-            }
-        };
+        let shown =
+            match Self::pads_without_target(&bin).find(|pad| pad.name().split('_').next() == name.split('_').next()) {
+                Some(pad) => pad.set_target(Some(target)),
+                None => {
+                    let pad = output::new_pad(self, &bin, &name);
+                    pad.set_target(Some(target)).and_then(|()| pad.set_active(true)).and_then(|()| bin.add_pad(&pad))
+                }
+            };
         if let Err(error) = shown {
             gst::element_error!(bin, gst::CoreError::Pad, ("Cannot expose {name}: {error}"));
         }
@@ -235,7 +236,7 @@ impl Wrapper {
     /// Removes the pads whose target has gone. During a restart a new target may yet come.
     fn prune_pads(&self) {
         let Some(bin) = self.bin.upgrade().filter(|_| !self.stock().is_restarting()) else { return };
-        for pad in Self::orphans(&bin) {
+        for pad in Self::pads_without_target(&bin) {
             if !pad.pad_flags().contains(gst::PadFlags::EOS) {
                 pad.push_event(gst::event::Eos::new());
             }

@@ -15,13 +15,15 @@ use std::time::{Duration, Instant};
 use gst::ClockTime;
 use gst::prelude::*;
 
-use super::CAT;
+use super::{CAT, POLL};
 use crate::support::plumbing::lock;
 
 /// The two threads wait for each other no longer than this, should a release order things differently.
 const HANDOVER_TIMEOUT: Duration = Duration::from_secs(10);
 /// By then an output thread that has had no data yet is waiting for it.
 const SETTLING: Duration = Duration::from_millis(250);
+/// Of [`POLL`] each. Several short sleeps last longer on a busy machine, as does the wait of the thread that they are for.
+const TURNS: usize = 8;
 
 type Guard<'a> = MutexGuard<'a, State>;
 
@@ -62,6 +64,7 @@ struct Seek {
     target: Option<ClockTime>,
     /// The demuxer has yet to end its output thread.
     interrupts: bool,
+    has_flushed: bool,
     made_period: bool,
     /// The number of the input's Period, if the output has been left waiting in an earlier one.
     stalled_before: Option<u32>,
@@ -71,6 +74,7 @@ struct Seek {
 struct State {
     scheduler: Option<glib::MainContext>,
     closed: bool,
+    /// A pad has sent stream-start. In 1.22 it is added before it can take events.
     has_pad: bool,
     /// The scheduler's thread is in here.
     steering: bool,
@@ -129,11 +133,14 @@ impl Stock {
         let this = Arc::new(Self { element, extent, state: Mutex::default(), changed: Condvar::new() });
         let weak = Arc::downgrade(&this);
         let for_pads = weak.clone();
-        this.element.connect_pad_added(move |_, _| {
-            if let Some(this) = for_pads.upgrade() {
-                lock(&this.state).has_pad = true;
-                this.changed.notify_all();
-            }
+        this.element.connect_pad_added(move |_, pad| {
+            let weak = for_pads.clone();
+            pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM | gst::PadProbeType::EVENT_FLUSH, move |_, info| {
+                if let Some((this, event)) = weak.upgrade().zip(info.event()) {
+                    this.see_event(event);
+                }
+                gst::PadProbeReturn::Ok
+            });
         });
         if let Some(bin) = this.element.downcast_ref::<gst::Bin>() {
             bin.connect_element_added(move |_, child| {
@@ -145,6 +152,17 @@ impl Stock {
             });
         }
         this
+    }
+
+    fn see_event(&self, event: &gst::Event) {
+        match event.type_() {
+            gst::EventType::StreamStart => {
+                lock(&self.state).has_pad = true;
+                self.changed.notify_all();
+            }
+            gst::EventType::FlushStart => self.flushing(),
+            _ => {}
+        }
     }
 
     pub fn open(&self) {
@@ -297,9 +315,21 @@ impl Stock {
         state
     }
 
+    /// Call it while the scheduler stands still, before anything that cancels downloads.
+    ///
+    /// Before 1.22.7 a request that is cancelled before the download thread has taken it up is made all the same, and
+    /// its data goes to a stream that may have been freed. Nothing shows when that thread has run, so it is given turns.
+    fn let_downloads_begin(&self) {
+        if gst::version() < (1, 22, 7, 0) && self.extent == Extent::Everything {
+            for _ in 0..TURNS {
+                std::thread::sleep(POLL);
+            }
+        }
+    }
+
     /// By way of a pad if there is one, since the element's own way takes its state lock.
     pub fn send(&self, event: gst::Event) -> bool {
-        match self.element.src_pads().into_iter().find(|pad| pad.is_active()) {
+        match self.element.src_pads().into_iter().find(|pad| pad.sticky_event::<gst::event::StreamStart>(0).is_some()) {
             Some(pad) => pad.send_event(event),
             None => self.element.send_event(event),
         }

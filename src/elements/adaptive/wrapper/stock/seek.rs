@@ -42,8 +42,9 @@ impl Stock {
     pub(super) fn send_seek(&self, mut state: Guard, event: gst::Event) -> (bool, bool) {
         let gst::EventView::Seek(request) = event.view() else { return (false, false) };
         let (thread, interrupts) = (std::thread::current().id(), request.get().1.contains(gst::SeekFlags::FLUSH));
+        let target = target_of(request);
         state.seek =
-            Some(Seek { thread, target: target_of(request), interrupts, made_period: false, stalled_before: None });
+            Some(Seek { thread, target, interrupts, has_flushed: false, made_period: false, stalled_before: None });
         self.changed.notify_all();
         drop(state);
         let accepted = self.send(event);
@@ -59,6 +60,15 @@ impl Stock {
         }
         self.changed.notify_all();
         (accepted, seek.is_some_and(|seek| seek.made_period))
+    }
+
+    /// For each flush-start. The demuxer has paused its scheduler, and cancels its downloads next.
+    pub(super) fn flushing(&self) {
+        let is_first =
+            lock(&self.state).seek.as_mut().is_some_and(|seek| !std::mem::replace(&mut seek.has_flushed, true));
+        if is_first {
+            self.let_downloads_begin();
+        }
     }
 
     /// Call it for each flush-stop.

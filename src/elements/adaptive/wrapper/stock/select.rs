@@ -90,6 +90,9 @@ impl Stock {
             return;
         }
         state.steering = true;
+        // The call that would say so may be queued behind this one, which is about to wait for the output.
+        state.input_is_leaving = false;
+        let mut may_be_downloading = state.has_pad;
         if let Restart::Due(resume) = state.restart {
             // A seek that is about to return schedules this again.
             if state.seek.is_some() {
@@ -97,12 +100,16 @@ impl Stock {
                 return self.changed.notify_all();
             }
             state = self.restart(state, resume);
+            may_be_downloading = false;
         }
         if let Some(ids) = state.unmet().filter(|_| state.output_waits && !state.closed).cloned() {
             if state.ahead.is_empty() {
                 gst::info!(CAT, obj = self.element, "Selecting {ids:?}");
                 state.selected.clone_from(&ids);
                 drop(state);
+                if may_be_downloading {
+                    self.let_downloads_begin();
+                }
                 self.send(gst::event::SelectStreams::new(ids.iter().map(String::as_str)));
                 state = lock(&self.state);
             } else {
