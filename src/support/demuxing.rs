@@ -1,11 +1,17 @@
 //! What the three demuxing bins have in common.
 
+use std::time::{Duration, Instant};
+
 use gst::prelude::*;
 
+use super::graph::factory_name;
 use super::plumbing::{template, transport_stream_caps};
 use super::selection::{AssociatedService, Selection, message};
 use crate::service::{Carrier, Preferences, Service};
 use crate::syntax::ts::Pid;
+
+/// A player's source takes this long to change its state only if something holds its thread.
+const ACTIVATION_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Those of `tsdemux`, and those that choose services.
 pub fn properties(associated_service: AssociatedService) -> Vec<glib::ParamSpec> {
@@ -131,6 +137,19 @@ pub fn parent_is_streams_aware(element: &impl IsA<gst::Element>) -> bool {
 pub fn is_in_adaptive_demuxer(element: &impl IsA<gst::Element>) -> bool {
     let owner = element.as_ref().parent().and_then(|parent| parent.parent()).and_downcast::<gst::Element>();
     owner.and_then(|owner| owner.factory()).is_some_and(|factory| factory.klass().contains("Adaptive"))
+}
+
+/// Waits until the `urisourcebin` round the element, if there is one, has left READY. Until then it exposes pads in the
+/// order in which their queues run. `uridecodebin3` pairs the pads of two files by that order, and so would change track.
+pub fn wait_for_source_bin(element: &impl IsA<gst::Element>) {
+    let parent = |element: &gst::Element| element.parent().and_downcast::<gst::Element>();
+    let mut parents = std::iter::successors(parent(element.as_ref()), parent);
+    let Some(source) = parents.find(|parent| factory_name(parent) == "urisourcebin") else { return };
+    let started = Instant::now();
+    let is_starting = || source.current_state() == gst::State::Ready && source.pending_state() > gst::State::Ready;
+    while is_starting() && started.elapsed() < ACTIVATION_TIMEOUT {
+        std::thread::sleep(Duration::from_millis(1));
+    }
 }
 
 pub fn set_streams_aware(bin: &impl IsA<gst::Bin>, aware: bool) {

@@ -66,7 +66,10 @@ pub fn is_stopping_upstream(sink: &gst::Pad) -> bool {
 /// Whether `src` has this sticky event already.
 pub fn is_repeat(src: &gst::Pad, event: &gst::Event) -> bool {
     let same = match event.view() {
-        gst::EventView::StreamStart(start) => src.stream_id().as_deref() == Some(start.stream_id()),
+        // A file that follows itself has the same id, in another group.
+        gst::EventView::StreamStart(new) => src
+            .sticky_event::<gst::event::StreamStart>(0)
+            .is_some_and(|old| old.stream_id() == new.stream_id() && old.group_id() == new.group_id()),
         gst::EventView::Caps(caps) => src.current_caps().as_deref() == Some(caps.caps()),
         // The next file of a playlist may well have an equal one, which is no repeat.
         gst::EventView::Segment(new) => src

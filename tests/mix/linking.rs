@@ -44,6 +44,68 @@ fn receivermixdemux_gives_raw_titled_tracks_and_its_properties_reach_the_mix() {
     assert_eq!(stats.get("mixed-frames"), Ok(output.pcm().frames() as u64));
 }
 
+/// `streamsynchronizer` goes by the group, since both have one stream id.
+#[test]
+fn a_file_that_follows_itself_starts_a_new_group_behind_the_mixer() {
+    let file = Mux::new([main_stream(1.0)]).file();
+    let round = format!("{} ! receivermixbin ! queue ! rounds.", filesrc(&file));
+    let output = play(&format!("concat name=rounds ! receivermix ! {OUT} {round} {round}"));
+    let starts = output.events.iter().filter_map(|event| match event.view() {
+        gst::EventView::StreamStart(start) => Some((start.stream_id(), start.group_id())),
+        _ => None,
+    });
+    let starts: Vec<_> = starts.collect();
+    assert!(matches!(starts[..], [first, second] if first.0 == second.0 && first.1 != second.1), "{starts:?}");
+}
+
+/// `receivermixdemux` on a described file, prerolled.
+fn prerolled(file: &TempFile) -> Run {
+    let demuxer = "receivermixdemux name=d associated-service=visually-impaired";
+    let run = Run::new(&format!("{} ! {demuxer} ! audio/x-raw ! {OUT}", filesrc(file)));
+    run.preroll();
+    run
+}
+
+#[test]
+fn a_handler_of_a_stream_may_set_the_properties_of_its_demuxer() {
+    let file = described();
+    let run = prerolled(&file);
+    let demuxer = run.element("d");
+    let stream = demuxer.static_pad("audio_0_2000").unwrap().stream().unwrap();
+    // As a player does. The next update puts the title back.
+    stream.set_tags(Some(&gst::TagList::new()));
+    let (weak, calls) = (demuxer.downgrade(), Arc::new(Mutex::new(0)));
+    let counted = calls.clone();
+    stream.connect_tags_notify(move |_| {
+        weak.upgrade().unwrap().set_property("dialogue-enhancement", true);
+        *counted.lock().unwrap() += 1;
+    });
+    demuxer.set_property("language", "en");
+    run.finish().unwrap();
+    assert!(*calls.lock().unwrap() > 0);
+}
+
+#[test]
+fn an_instant_rate_change_does_not_return_after_a_seek() {
+    let file = described();
+    let run = prerolled(&file);
+    // Once recorded, it is kept from the sink, which cannot take one before it has played.
+    let sink = run.element("out").static_pad("sink").unwrap();
+    sink.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |_, info| match info.event().unwrap().type_() {
+        gst::EventType::InstantRateChange => gst::PadProbeReturn::Drop,
+        _ => gst::PadProbeReturn::Ok,
+    });
+    let (keep, none) = (gst::SeekType::None, gst::ClockTime::NONE);
+    run.pipeline.seek(2.0, gst::SeekFlags::INSTANT_RATE_CHANGE, keep, none, keep, none).unwrap();
+    run.pipeline.seek_simple(gst::SeekFlags::FLUSH, gst::ClockTime::ZERO).unwrap();
+    run.wait_for(gst::MessageType::AsyncDone).unwrap();
+    run.element("d").set_property("language", "en");
+    let types: Vec<_> = run.finish().unwrap().events.iter().map(|event| event.type_()).collect();
+    let flush = types.iter().rposition(|&kind| kind == gst::EventType::FlushStop).unwrap();
+    assert!(types[..flush].contains(&gst::EventType::InstantRateChange), "{types:?}");
+    assert!(!types[flush..].contains(&gst::EventType::InstantRateChange), "{types:?}");
+}
+
 #[test]
 fn linked_pads_play_on_while_their_streams_move_to_other_pids() {
     let part = |stream: Stream, moved: u16| match moved {

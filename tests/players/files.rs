@@ -137,11 +137,12 @@ fn an_instant_rate_change_passes_a_demuxer_with_unlinked_pads_as_it_passes_tsdem
     assert!(ours.iter().all(|ours| ours.0 >= stock.0 && ours.1), "accepted and passed on: {ours:?}, stock {stock:?}");
 }
 
-fn gapless(setup: impl Fn(Setup) -> Setup, ours: Sound) {
+/// Gives `run` two files and a scenario in which they are to follow each other with this sound.
+fn gapless(ours: Sound, run: impl Fn(Setup, &(dyn Fn(&mut Player) -> Outcome + Sync))) {
     let short = |stream: Stream| stream.without(4.0, f64::MAX);
     let files = [(); 2].map(|()| Mux::new([picture(), main(), narration()].map(short)).file());
-    let setup = setup(Setup { next_uri: Some(Setup::file(&files[1]).uri), ..Setup::file(&files[0]) });
-    beside_stock(&setup, |player| {
+    let setup = Setup { next_uri: Some(Setup::file(&files[1]).uri), ..Setup::file(&files[0]) };
+    run(setup, &|player| {
         // In steps, so that the next file is open before the first runs out, as it is in real time.
         // Otherwise uridecodebin3 may change over before all its pads are there, and stall.
         let mut heard = player.play_until(1.0)?;
@@ -162,12 +163,20 @@ fn gapless(setup: impl Fn(Setup) -> Setup, ours: Sound) {
 
 #[test]
 fn the_next_file_follows_without_a_gap_on_the_main() {
-    gapless(|setup| setup, Sound::MAIN);
+    gapless(Sound::MAIN, |setup, scenario| beside_stock(&setup, scenario));
 }
 
 #[test]
 fn the_next_file_follows_without_a_gap_on_the_mix() {
-    gapless(Setup::described, Sound::MIX);
+    gapless(Sound::MIX, |setup, scenario| beside_stock(&setup.described(), scenario));
+}
+
+#[test]
+fn the_next_file_stays_on_the_mix_when_its_source_is_slow_to_start() {
+    // Stock may go on with the narration alone, which would excuse anything.
+    gapless(Sound::MIX, |setup, scenario| {
+        with_us(&Setup { slow_start: true, playbin3_only: true, ..setup.described() }, scenario)
+    });
 }
 
 #[test]

@@ -65,6 +65,8 @@ pub struct Setup {
     pub uri: String,
     /// Follows without a gap.
     pub next_uri: Option<String>,
+    /// The thread that starts a file's source is held up there, as on a busy machine.
+    pub slow_start: bool,
     /// The caps that a live source is given.
     pub source_caps: Option<&'static str>,
     /// What the audio sink takes, if not only PCM.

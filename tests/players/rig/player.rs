@@ -54,7 +54,7 @@ impl Player {
             "next-uri": setup.next_uri,
             "source-caps": setup.source_caps,
             "sink-caps": setup.sink_caps,
-            "text-sink": setup.text_sink,
+            "text-sink": setup.text_sink, "slow-start": setup.slow_start,
             "gstplay": setup.gstplay,
             "properties": setup.properties,
         });

@@ -7,7 +7,7 @@ use super::input::Input;
 use super::offers::{Offer, Passthrough};
 use super::output::{Item, Output, Pushes};
 use super::problems::Problem;
-use super::state::{Demuxer, State, Update};
+use super::state::{Phase, State, Update};
 use super::{CAT, Mode, passthrough, selection};
 use crate::elements::ts::audioservicedemux::Programme;
 use crate::meta::events::heartbeat;
@@ -22,6 +22,7 @@ use crate::syntax::ts::Pid;
 pub struct Tracks {
     /// Never held while pushing, posting or emitting a signal.
     state: Mutex<State>,
+    /// Taken by itself, and inside `state` at flush-stop.
     flows: Mutex<gst_base::UniqueFlowCombiner>,
 }
 
@@ -55,7 +56,7 @@ impl super::Tracks {
     pub fn set_collection(&self, collection: gst::StreamCollection) {
         let mut state = lock(&self.imp().state);
         state.collection = Some(collection);
-        state.demuxer = Demuxer::Announced;
+        state.phase = Phase::Announced;
     }
 
     /// Adds the pad of [`Mode::Bin`], which is always there.
@@ -83,7 +84,7 @@ impl super::Tracks {
         self.add_pad(&sink)?;
         demuxed.link_full(&sink, gst::PadLinkCheck::empty())?;
         let mut state = lock(&self.imp().state);
-        state.demuxer = Demuxer::AddingPads;
+        state.phase = Phase::AddingPads;
         let before = state.inputs.remove(&pid);
         state.inputs.insert(pid, Input::new(&sink, demuxed, audio, before));
         Ok(())
@@ -193,17 +194,26 @@ impl Tracks {
         self.look_around(&owner);
         let pads = self.obj().src_pads().into_iter().chain(owner.src_pads());
         let mut taken: Vec<_> = pads.map(|pad| pad.name().to_string()).collect();
-        let update = lock(&self.state).update(|name| {
+        let mut state = lock(&self.state);
+        // A handler of `stream-notify` may well query or set a property, so it is called without the lock.
+        let streams = state.outputs.iter().filter_map(|output| output.stream.as_ref());
+        let notifications: Vec<_> = streams.map(gst::Stream::freeze_notify).collect();
+        let update = state.update(|name| {
             let name = free_name(name, &taken);
             let pad = self.src_pad(&name);
             pad.set_active(true).expect("the pad is new");
             taken.push(name);
             pad
         });
+        drop(state);
+        drop(notifications);
         let Update { collection, added, removed, last_pushes, pushes, in_place, no_more_pads, select } = update;
 
         if let Some(collection) = &collection {
             demuxing::post_message(&owner, gst::message::StreamCollection::builder(collection).src(&owner).build());
+        }
+        if !added.is_empty() {
+            demuxing::wait_for_source_bin(&owner);
         }
         for pad in &added {
             self.add_src_pad(pad);
@@ -300,7 +310,7 @@ impl Tracks {
         };
         let mut pushes = Pushes::new();
         match event.view() {
-            View::StreamCollection(new) if state.demuxer == Demuxer::Announced => {
+            View::StreamCollection(new) if state.phase == Phase::Announced => {
                 let in_place = state.collection.as_ref() == Some(&new.stream_collection());
                 drop(guard);
                 if in_place {
@@ -308,9 +318,9 @@ impl Tracks {
                 }
                 return true;
             }
-            View::Gap(_) if state.demuxer == Demuxer::AddingPads => input.first_gap = Some(event),
+            View::Gap(_) if state.phase == Phase::AddingPads => input.first_gap = Some(event),
             // The update that follows takes the new pads' sticky events, and ends the old pads.
-            _ if state.demuxer == Demuxer::AddingPads => {}
+            _ if state.phase == Phase::AddingPads => {}
             View::StreamStart(_) | View::StreamCollection(_) => {}
             View::Eos(_) => {
                 input.ended = true;

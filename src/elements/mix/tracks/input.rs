@@ -56,6 +56,8 @@ impl Input {
         use gst::EventType::{Caps, Eos, StreamCollection, StreamStart};
         let mut events = sticky_events(&self.demuxed);
         events.retain(|event| !matches!(event.type_(), StreamStart | Caps | StreamCollection | Eos));
+        // An instant rate change stays on the pad after the seek that has ended it.
+        events.retain(|event| event.is_serialized());
         events
     }
 }

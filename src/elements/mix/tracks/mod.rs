@@ -34,8 +34,8 @@ pub enum Mode {
     /// another track first.
     Player,
     /// Under `parsebin` before 1.26.9. `decodebin3` then aborts if a new stream id reaches it ahead of its collection,
-    /// so pads are replaced only when `tsdemux` replaces its own. Before 1.26 that updates a programme in place, and
-    /// never adds the pad of a new stream.
+    /// so pads are replaced only when `tsdemux` replaces its own. Before 1.24.3 that updates a programme in place,
+    /// and never adds the pad of a new stream.
     OldParsebin,
     /// The same for a listener who wants an associated service, which may yet come. `tsdemux`
     /// replaces its pads, ours stay, and the first track follows the choice as in [`Self::Bin`].

@@ -23,7 +23,7 @@ const MAX_REPORTED: usize = 32;
 
 /// How far the demuxer has come with a change of programme.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
-pub enum Demuxer {
+pub enum Phase {
     #[default]
     Steady,
     /// It has posted a collection. If no pad follows, it is updating the programme in place.
@@ -52,7 +52,7 @@ pub struct State {
     pub mode: Mode,
     pub inputs: Inputs,
     pub outputs: Vec<Output>,
-    pub demuxer: Demuxer,
+    pub phase: Phase,
     /// The demuxer's own.
     pub collection: Option<gst::StreamCollection>,
     pub programme: Option<Arc<Programme>>,
@@ -100,12 +100,12 @@ impl State {
 
     pub fn needs_update(&self) -> bool {
         let is_due = self.stale || self.owes_new_pads && self.has_settled();
-        is_due && self.demuxer == Demuxer::Steady && self.collection.is_some()
+        is_due && self.phase == Phase::Steady && self.collection.is_some()
     }
 
     /// `new_pad` makes a source pad with a free name like the one given.
     pub fn update(&mut self, new_pad: impl FnMut(&str) -> gst::Pad) -> Update {
-        let demuxer = std::mem::take(&mut self.demuxer);
+        let phase = std::mem::take(&mut self.phase);
         let Some(programme) = self.programme.clone() else { return Update::default() };
         let order: Vec<_> = self.demuxed_streams().into_iter().map(|(pid, _)| pid).collect();
         let wanted = self.wanted.clone();
@@ -124,8 +124,8 @@ impl State {
             self.choices += u32::from(new_choice);
         }
         let replace = match self.mode {
-            Mode::Player => demuxer == Demuxer::AddingPads || self.owes_new_pads && self.has_settled(),
-            Mode::OldParsebin => demuxer == Demuxer::AddingPads,
+            Mode::Player => phase == Phase::AddingPads || self.owes_new_pads && self.has_settled(),
+            Mode::OldParsebin => phase == Phase::AddingPads,
             Mode::Bin | Mode::HandLinked | Mode::OldParsebinListening => false,
         };
         self.owes_new_pads &= !replace;
@@ -140,11 +140,11 @@ impl State {
         self.renew(slots, old, &plan, asked, &mut update, new_pad);
 
         let changed = !update.added.is_empty() || !update.removed.is_empty();
-        if self.mode != Mode::Bin && (changed || demuxer != Demuxer::Steady) {
+        if self.mode != Mode::Bin && (changed || phase != Phase::Steady) {
             update.collection = self.own_collection(old_types);
         }
         update.no_more_pads = match self.mode {
-            Mode::Bin | Mode::HandLinked => demuxer == Demuxer::AddingPads || !update.added.is_empty(),
+            Mode::Bin | Mode::HandLinked => phase == Phase::AddingPads || !update.added.is_empty(),
             Mode::Player | Mode::OldParsebin => !update.in_place,
             // After one, parsebin takes no further pad into the set.
             Mode::OldParsebinListening => false,

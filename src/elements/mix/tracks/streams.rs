@@ -67,7 +67,7 @@ impl State {
     pub(super) fn own_collection(&self, before: gst::StreamType) -> Option<gst::StreamCollection> {
         let demuxed = self.collection.as_ref()?;
         let mut streams: Vec<_> = self.outputs.iter().filter_map(|output| output.stream.clone()).collect();
-        // Before 1.26 `tsdemux` lists a stream that has moved, but gives it no pad. Without one of its type,
+        // Before 1.24.3 `tsdemux` lists a stream that has moved, but gives it no pad. Without one of its type,
         // `playbin3` would remove the sink while the old stream is still queued, and never come to an end.
         for stream in demuxed.iter().filter(|_| self.mode.is_player()) {
             let kind = stream.stream_type();

@@ -103,6 +103,9 @@ impl App {
         let app = Self { playbin: playbin.downcast().unwrap(), gstplay, gate, seen: Arc::default() };
         app.set_up_elements(text("source-caps"), serde_json::from_value(setup["properties"].clone()).unwrap());
         app.watch_bus();
+        if setup["slow-start"] == true {
+            app.start_sources_slowly();
+        }
         app
     }
 
@@ -147,6 +150,17 @@ impl App {
                 report("fade", message.structure().unwrap().get::<f64>("fade").unwrap());
             }
             _ => {}
+        });
+    }
+
+    fn start_sources_slowly(&self) {
+        self.playbin.bus().unwrap().connect_sync_message(Some("state-changed"), |_, message| {
+            if let gst::MessageView::StateChanged(change) = message.view()
+                && (change.old(), change.current()) == (gst::State::Ready, gst::State::Paused)
+                && message.src().is_some_and(|source| source.type_().name() == "GstFileSrc")
+            {
+                std::thread::sleep(std::time::Duration::from_millis(300));
+            }
         });
     }
 
