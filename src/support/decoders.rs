@@ -1,16 +1,12 @@
 //! Finding installed parsers and decoders.
 
-use gst::prelude::*;
-
 use super::demuxing::post_message;
+use super::factories::highest_ranked;
 use crate::service::Codec;
 
 /// The highest-ranked audio element of a kind that takes `caps`.
 pub fn best(kind: gst::ElementFactoryType, caps: &gst::Caps) -> Option<gst::ElementFactory> {
-    let all =
-        gst::ElementFactory::factories_with_type(kind | gst::ElementFactoryType::MEDIA_AUDIO, gst::Rank::MARGINAL);
-    let fit = all.into_iter().filter(|factory| factory.can_sink_any_caps(caps));
-    fit.min_by_key(|factory| (std::cmp::Reverse(factory.rank()), factory.name()))
+    highest_ranked(kind | gst::ElementFactoryType::MEDIA_AUDIO, caps)
 }
 
 /// What a decoder gets of a stream with these caps, once it has been parsed.

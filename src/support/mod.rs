@@ -3,8 +3,10 @@
 pub mod controls;
 pub mod decoders;
 pub mod demuxing;
+mod factories;
 pub mod graph;
 pub mod listener;
+mod locking;
 pub mod pairing;
 pub mod parsing;
 pub mod plugging;

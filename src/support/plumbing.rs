@@ -1,18 +1,12 @@
 //! Small pieces that several elements share.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
+pub use super::locking::lock;
 use crate::syntax::ts::Pid;
 
 pub type Flow = Result<gst::FlowSuccess, gst::FlowError>;
-
-/// Locks a mutex. A panic has already been posted as an error, so shutting down may go on after one.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 pub fn template(
     name: &str,

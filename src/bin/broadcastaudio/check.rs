@@ -80,16 +80,16 @@ fn check(input: &Input, options: &Options, reports: &[&Path]) -> Result {
     if source.has_property("blocksize") {
         source.set_property("blocksize", 65_536u32);
     }
-    let mut row = vec![source];
+    let mut branch = vec![source];
     for report in reports {
         let Some(report) = report.to_str() else { fail!("set TMPDIR to a folder whose name is in UTF-8") };
         let checker = make("audioservicecheck")?;
         checker.set_property_from_str("profile", &options.profile);
         checker.set_property("report", report);
-        row.push(checker);
+        branch.push(checker);
     }
-    row.push(elements::discard()?);
-    elements::chain(&run.pipeline, &row)?;
+    branch.push(elements::discard()?);
+    elements::chain(&run.pipeline, &branch)?;
 
     let mut progress = Progress::new(options.progress.style(), "Checking");
     while run.next()?.is_some() {

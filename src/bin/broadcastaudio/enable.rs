@@ -49,7 +49,9 @@ pub fn run(options: &Options, installed: Option<&plugin::Installed>) -> Result {
     console::print(format_args!("It is saved in {}. Players follow it when they next start.", file::path().display()))?;
     let mut problems = status::Preferences::read()?.faults;
     problems.extend(status::missing_parts(installed));
-    problems.extend(status::rank_override().filter(|_| installed.is_some_and(|it| !it.is_preferred)));
+    if installed.is_some_and(|installed| !installed.is_preferred()) {
+        problems.extend(status::rank_override());
+    }
     for problem in problems {
         console::warn(problem);
     }

@@ -40,27 +40,29 @@ impl Preferences {
             Ok(None) => {}
             Ok(Some(contents)) if contents.is_active() => {
                 this.file = FileState::Enabled;
-                let lines = contents.warnings().into_iter().map(Err).chain(contents.settings().into_iter().map(Ok));
-                this.take(lines, file::NAME, &keys);
+                this.take(contents.entries(), file::NAME, &keys);
             }
-            Ok(Some(contents)) => (this.file, this.kept) = (FileState::Disabled, contents.settings()),
+            Ok(Some(contents)) => {
+                this.file = FileState::Disabled;
+                this.kept = contents.settings();
+            }
             Err(error) => {
                 this.file = FileState::Unusable;
                 this.faults.push(format!("{} cannot be used: {error}. Mend it or remove it.", file::NAME));
             }
         }
-        this.take(variable::read().into_iter(), variable::NAME, &keys);
+        this.take(variable::read(), variable::NAME, &keys);
         Ok(this)
     }
 
     fn take(
         &mut self,
-        lines: impl Iterator<Item = std::result::Result<Setting, String>>,
+        entries: Vec<std::result::Result<Setting, String>>,
         source: &'static str,
         keys: &[glib::ParamSpec],
     ) {
-        for line in lines {
-            match line.and_then(|setting| Ok((property::check(keys, &setting)?, setting))) {
+        for entry in entries {
+            match entry.and_then(|setting| Ok((property::check(keys, &setting)?, setting))) {
                 Ok((value, setting)) => {
                     self.in_force.retain(|(earlier, ..)| earlier.key != setting.key);
                     self.in_force.push((setting, value, source));
@@ -78,7 +80,7 @@ impl Preferences {
     fn verdict(&self, installed: Option<&Installed>) -> String {
         let service = self.value("associated-service").and_then(glib::EnumValue::from_value).map(|(_, it)| it.nick());
         let is_forced = self.value("associated-pid").is_some_and(|pid| pid.get::<i32>().is_ok_and(|pid| pid >= 0));
-        let is_plugged = installed.is_some_and(|installed| installed.is_preferred);
+        let is_plugged = installed.is_some_and(Installed::is_preferred);
         let reason = match service {
             _ if !is_plugged && self.file == FileState::Unusable => "the preferences cannot be read.",
             _ if !is_plugged && self.file != FileState::Enabled => "it is not enabled. Run: broadcastaudio enable",
@@ -126,7 +128,7 @@ pub fn run(installed: Option<&Installed>) -> Result {
     problems.extend(missing_parts(installed));
     match rank_override() {
         Some(note) => console::print(format_args!("Rank: {note}"))?,
-        None if preferences.file == FileState::Enabled && installed.is_some_and(|it| !it.is_preferred) => {
+        None if preferences.file == FileState::Enabled && installed.is_some_and(|it| !it.is_preferred()) => {
             problems.push(stale_rank());
         }
         None => {}

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use gst::prelude::*;
 use gst_audio::AudioFormat;
 
-use crate::support::authoring::{Broadcast, Codec, Format, RATE, Stream, raw_caps};
+use crate::support::authoring::{self, Broadcast, Codec, RATE, Stream, raw_caps};
 use crate::support::elements::{self, DISCARD, make};
 use crate::support::encoders::Effort;
 use crate::support::failure::{Context, Result, fail};
@@ -30,7 +30,7 @@ pub struct Options {
     /// The transport stream to write
     output: PathBuf,
     #[command(flatten)]
-    format: Format,
+    authoring: authoring::Options,
     /// A stereo main instead of 5.1, as layer2 always has
     #[arg(long)]
     stereo: bool,
@@ -126,16 +126,19 @@ impl Schedule {
 }
 
 pub fn run(options: &Options) -> Result {
-    let broadcast = Broadcast::new(options.format)?;
-    let channels = if options.stereo || options.format.codec == Codec::Layer2 { 2 } else { 6 };
-    let (mut schedule, mut announcements) = (Schedule(Vec::new()), Vec::new());
-    let (mut length, mut speech_rate) = (0, RATE);
-    for step in steps(channels, options.format.codec) {
+    let broadcast = Broadcast::new(options.authoring)?;
+    let channels = if options.stereo || options.authoring.codec == Codec::Layer2 { 2 } else { 6 };
+    let mut schedule = Schedule(Vec::new());
+    let mut announcements = Vec::new();
+    let mut length = 0;
+    let mut speech_rate = RATE;
+    for step in steps(channels, options.authoring.codec) {
         let (audio, rate) = announcement(step.words)?;
         let end = length + audio.len() as u64 / 2 / u64::from(rate);
         schedule.0.push((length..end, step));
         announcements.push((length, gst::Buffer::from_slice(audio)));
-        (length, speech_rate) = (end, rate);
+        length = end;
+        speech_rate = rate;
     }
 
     let second = gst::Buffer::from_slice(second_of(&MAIN_TONES[..channels], RATE));
@@ -147,10 +150,10 @@ pub fn run(options: &Options) -> Result {
     let speech = source(&raw_caps(AudioFormat::S16le, speech_rate, 1), announcements)?;
     let format = elements::filter(&raw_caps(AudioFormat::F32le, RATE, 1))?;
     let control = control(&speech, schedule.clone())?;
-    let row = [speech, make("audioconvert")?, make("audioresample")?, format, control];
-    let description = broadcast.add_audio(Stream::Description, &row, Effort::Quick)?;
+    let branch = [speech, make("audioconvert")?, make("audioresample")?, format, control];
+    let description = broadcast.add_audio(Stream::Description, &branch, Effort::Quick)?;
     description.set_property("language", "en");
-    if options.format.codec != Codec::Eac3 {
+    if options.authoring.codec != Codec::Eac3 {
         description.set_property_from_str("missing-control", "omit");
     }
     let absences = schedule.clone();

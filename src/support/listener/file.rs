@@ -192,6 +192,11 @@ impl ListenerFile {
         settings
     }
 
+    /// The [warnings](Self::warnings) and then the [settings](Self::settings), in the form that the variable has.
+    pub fn entries(&self) -> Vec<Result<Setting, String>> {
+        self.warnings().into_iter().map(Err).chain(self.settings().into_iter().map(Ok)).collect()
+    }
+
     /// A message for each line that is passed over. Whether a key is a property is not judged here.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();

@@ -54,9 +54,7 @@ pub fn demuxer_rank() -> gst::Rank {
 pub fn apply(element: &gst::Element) -> Vec<String> {
     let path = file::path();
     let from_file = match ListenerFile::read(&path) {
-        Ok(Some(file)) if file.is_active() => {
-            file.warnings().into_iter().map(Err).chain(file.settings().into_iter().map(Ok)).collect()
-        }
+        Ok(Some(file)) if file.is_active() => file.entries(),
         Ok(_) => {
             gst::debug!(CAT, obj = element, "{} is absent or not active", path.display());
             Vec::new()

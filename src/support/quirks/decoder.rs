@@ -15,7 +15,7 @@ pub enum Decoder {
 }
 
 impl Decoder {
-    pub fn made_by(factory: &gst::ElementFactory) -> Self {
+    fn made_by(factory: &gst::ElementFactory) -> Self {
         match factory.plugin_name().as_deref() {
             Some("libav") => Self::Ffmpeg(ffmpeg::release()),
             Some("faad") => Self::Faad,

@@ -1,6 +1,6 @@
 //! `broadcastaudio author`.
 
-#[allow(dead_code)]
+#[allow(dead_code, reason = "the plugin uses the rest")]
 #[path = "../../../syntax/speaker.rs"]
 mod speaker;
 mod surround;
@@ -10,8 +10,8 @@ use std::path::PathBuf;
 use gst::prelude::*;
 use gst_audio::AudioFormat;
 
-use crate::support::authoring::{Broadcast, Codec, Format, RATE, Stream, raw_caps};
-use crate::support::decoding::{self, Survey};
+use crate::support::authoring::{self, Broadcast, Codec, RATE, Stream, raw_caps};
+use crate::support::decoding::{self, MediaInfo};
 use crate::support::elements::{self, make};
 use crate::support::encoders::{self, Effort};
 use crate::support::failure::{Result, fail};
@@ -35,7 +35,7 @@ pub struct Options {
     /// The transport stream to write
     output: PathBuf,
     #[command(flatten)]
-    format: Format,
+    authoring: authoring::Options,
     /// An ISO 639 code for both services [default: the files' own]
     #[arg(long, value_name = "CODE")]
     language: Option<String>,
@@ -59,8 +59,8 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result {
-    let mut broadcast = Broadcast::new(options.format)?;
-    if options.loudness.is_some() && options.format.codec != Codec::Eac3 {
+    let mut broadcast = Broadcast::new(options.authoring)?;
+    if options.loudness.is_some() && options.authoring.codec != Codec::Eac3 {
         fail!("--loudness is only for --codec eac3");
     }
     broadcast.dialnorm = options.loudness.unwrap_or(USUAL_LOUDNESS);
@@ -71,9 +71,10 @@ pub fn run(options: &Options) -> Result {
         }
     }
     let style = options.progress.style();
-    let (programme, narration) = (Survey::of(&options.programme, style)?, Survey::of(&options.narration, style)?);
+    let (programme, narration) =
+        (MediaInfo::discover(&options.programme, style)?, MediaInfo::discover(&options.narration, style)?);
     let duration = programme.duration.max(narration.duration);
-    let has_surround = programme.channels > 2 && options.format.codec != Codec::Layer2;
+    let has_surround = programme.channels > 2 && options.authoring.codec != Codec::Layer2;
     let channels = if has_surround { 6 } else { programme.channels.min(2) };
     let pipeline = &broadcast.run.pipeline;
 
@@ -89,10 +90,10 @@ pub fn run(options: &Options) -> Result {
 
     let mut picture = None;
     if let Some(caps) = &programme.video {
-        let row = carried_video(caps)?;
-        broadcast.add(Stream::Video, &row)?;
-        warn_of_hidden_start(&elements::pad(&row[0], "sink"));
-        picture = Some(elements::pad(&row[0], "sink"));
+        let branch = carried_video(caps)?;
+        broadcast.add(Stream::Video, &branch)?;
+        warn_of_hidden_start(&elements::pad(&branch[0], "sink"));
+        picture = Some(elements::pad(&branch[0], "sink"));
     }
     let layout = surround::to_5_1()?;
     elements::chain(pipeline, &layout)?;
@@ -140,11 +141,9 @@ fn filled_audio(pipeline: &gst::Pipeline, channels: u32, duration: gst::ClockTim
 fn warn_of_hidden_start(pad: &gst::Pad) {
     const NOTICEABLE: gst::ClockTime = gst::ClockTime::from_mseconds(100);
     pad.add_probe(gst::PadProbeType::BUFFER, |pad, info| {
-        let segment = pad.sticky_event::<gst::event::Segment>(0);
-        let start = segment.zip(info.buffer().and_then(|buffer| buffer.pts())).and_then(|(event, pts)| {
-            event.segment().downcast_ref::<gst::ClockTime>()?.to_running_time_full(pts)
-        });
-        if let Some(gst::Signed::Negative(hidden)) = start.filter(|start| start.abs() >= NOTICEABLE) {
+        let pts = info.buffer().and_then(|buffer| buffer.pts());
+let start = elements::time_segment(pad).and_then(|segment| segment.to_running_time_full(pts?));
+if let Some(gst::Signed::Negative(hidden)) = start.filter(|start| start.abs() >= NOTICEABLE) {
             console::warn(format_args!(
                 "the film is trimmed between key frames, so the output starts with {:.1} s of the picture that was cut, \
                  in silence. The sound and the narration stay in step with the picture.",
@@ -157,21 +156,16 @@ fn warn_of_hidden_start(pad: &gst::Pad) {
 
 /// From the programme's video to what a transport stream carries.
 fn carried_video(caps: &gst::Caps) -> Result<Vec<gst::Element>> {
-    let mut row = vec![make("queue")?];
+    let mut branch = vec![make("queue")?];
     let codec = video::Codec::of(caps);
     if codec.is_none() {
         let cannot = format!("A transport stream cannot carry {}", video::media_type(caps));
-        row.extend(encoders::h264().map_err(|failure| failure.about(&cannot))?);
-        let encoder = row.last().and_then(|encoder| encoder.factory()).expect("the encoder comes last");
+        branch.extend(encoders::h264().map_err(|failure| failure.about(&cannot))?);
+        let encoder = branch.last().and_then(|encoder| encoder.factory()).expect("the encoder comes last");
         console::tell(format_args!("{cannot}: using {}", encoder.name()));
     }
     let codec = codec.unwrap_or(video::Codec::H264);
-    row.push(codec.parser()?);
-    let byte_stream = |name| gst::Caps::builder(name).field("stream-format", "byte-stream").field("alignment", "au");
-    match codec {
-        video::Codec::H264 => row.push(elements::filter(&byte_stream("video/x-h264").build())?),
-        video::Codec::H265 => row.push(elements::filter(&byte_stream("video/x-h265").build())?),
-        video::Codec::Mpeg2 | video::Codec::Mpeg4 => {}
-    }
-    Ok(row)
+    branch.push(codec.parser()?);
+    branch.extend(codec.filter(video::StreamFormat::ByteStream)?);
+    Ok(branch)
 }

@@ -11,22 +11,23 @@ use gst::prelude::*;
 use gst_audio::{AudioCapsBuilder, AudioChannelPosition as Position, AudioFormat, AudioInfo, AudioLayout};
 
 use super::speaker::{Speaker, nearest_in_5_1};
-use crate::support::CAT;
+
 use crate::support::authoring::raw_caps;
 use crate::support::elements::{self, make};
 use crate::support::failure::Result;
+use crate::support::{CAT, lock};
 
 /// What one channel gives to L, R, C, LFE, Ls and Rs.
 type Gains = [f32; 6];
 
-/// A row of elements that turns more than two channels into 5.1. Mono, stereo and channels without positions pass.
+/// Two elements that turn more than two channels into 5.1. Mono, stereo and channels without positions pass.
 pub fn to_5_1() -> Result<[gst::Element; 2]> {
     let floats = AudioCapsBuilder::new().format(AudioFormat::F32le).layout(AudioLayout::Interleaved).build();
     let filter = elements::filter(&floats)?;
     let matrix = Mutex::new(None);
     let data = gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_DOWNSTREAM;
     elements::pad(&filter, "src").add_probe(data, move |_, info| {
-        let mut matrix = matrix.lock().unwrap();
+        let mut matrix = lock(&matrix);
         match &mut info.data {
             Some(gst::PadProbeData::Event(event)) => {
                 let gst::EventView::Caps(caps) = event.view() else { return gst::PadProbeReturn::Ok };

@@ -17,7 +17,7 @@ use crate::support::run::{Event, Run};
 use crate::support::{console, mixer, services};
 
 /// How long to listen to a URI that has no end. The first packets of each service tell more than the PMT.
-const GLIMPSE: Duration = Duration::from_secs(3);
+const LIVE_DURATION: Duration = Duration::from_secs(3);
 
 /// List the audio services of a transport stream, an MP4 or Matroska file, a DASH manifest or an HLS playlist
 ///
@@ -64,9 +64,9 @@ fn announcements(input: &Input, options: &Options) -> Result<(Format, Vec<gst::S
     run.limit = options.input.duration;
     let format = run.find_format(input, &source)?;
     mixer::refuse_foreign_names(format, &options.properties)?;
-    let row = reader(format)?;
-    properties::apply(&row[0], &options.properties)?;
-    elements::chain(&run.pipeline, [&source].into_iter().chain(&row))?;
+    let branch = reader(format)?;
+    properties::apply(&branch[0], &options.properties)?;
+    elements::chain(&run.pipeline, [&source].into_iter().chain(&branch))?;
 
     let mut progress = Progress::new(options.progress.style(), "Reading");
     let mut messages = Vec::new();
@@ -88,7 +88,7 @@ fn announcements(input: &Input, options: &Options) -> Result<(Format, Vec<gst::S
         }
         let may_be_endless = format == Format::TransportStream && input.timeout().is_some();
         if run.limit.is_none() && may_be_endless && run.bytes_read() > 0 && run.input_size().is_none() {
-            run.limit = Some(GLIMPSE);
+            run.limit = Some(LIVE_DURATION);
         }
     }
     if run.bytes_read() == 0 {
@@ -123,9 +123,9 @@ fn demuxer() -> Result<gst::Element> {
     Ok(demuxer)
 }
 
-fn attach(pipeline: &gst::Pipeline, pad: &gst::Pad, row: &[gst::Element]) -> Result {
-    elements::chain(pipeline, row)?;
-    elements::start(row)?;
-    pad.link(&elements::pad(&row[0], "sink"))?;
+fn attach(pipeline: &gst::Pipeline, pad: &gst::Pad, branch: &[gst::Element]) -> Result {
+    elements::chain(pipeline, branch)?;
+    elements::start(branch)?;
+    pad.link(&elements::pad(&branch[0], "sink"))?;
     Ok(())
 }

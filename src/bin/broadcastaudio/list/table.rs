@@ -49,7 +49,7 @@ fn service_row(service: &gst::StructureRef) -> [String; 7] {
         place(service, "").unwrap_or_default(),
         cell(service, "codec"),
         cell(service, "language"),
-        kind(service, is_part),
+        if is_part { type_of_part(service) } else { cell(service, "type") },
         match service.get("receiver-mix") {
             _ if is_part => "part",
             Ok(true) => "receiver mix",
@@ -62,8 +62,8 @@ fn service_row(service: &gst::StructureRef) -> [String; 7] {
 }
 
 /// A part that signals no type is no programme.
-fn kind(fields: &gst::StructureRef, is_part: bool) -> String {
-    text(fields, "type").filter(|kind| !is_part || kind != "complete-main").unwrap_or("-".into())
+fn type_of_part(fields: &gst::StructureRef) -> String {
+    text(fields, "type").filter(|kind| kind != "complete-main").unwrap_or("-".into())
 }
 
 /// The service, and then its components.
@@ -72,7 +72,7 @@ fn service_rows(service: &gst::StructureRef) -> Vec<[String; 7]> {
     for component in entries(service, "components") {
         let id = format!("{}/{}", rows[0][0], cell(&component, "id"));
         let (language, name) = (cell(&component, "language"), text(&component, "title").unwrap_or_default());
-        rows.push([id, "-".into(), language, kind(&component, true), "part".into(), "-".into(), name]);
+        rows.push([id, "-".into(), language, type_of_part(&component), "part".into(), "-".into(), name]);
     }
     rows
 }

@@ -12,7 +12,7 @@ use super::picture_times;
 use crate::support::elements::{self, DISCARD, make};
 use crate::support::failure::{Result, fail};
 use crate::support::format::Format;
-use crate::support::{console, video};
+use crate::support::{CAT, console, lock, video};
 
 /// Some ten minutes of stereo FLAC.
 const SOUND_BYTES: u32 = 64 << 20;
@@ -57,11 +57,11 @@ impl Matroska {
     pub fn watch(&self) -> Result {
         let level = |queue: &gst::Element| queue.property::<u32>("current-level-bytes");
         let sound = level(&self.sound);
-        let is_awaited = matches!(*self.picture.lock().unwrap(), Picture::Awaited(_));
+        let is_awaited = matches!(*lock(&self.picture), Picture::Awaited(_));
         if is_awaited && (sound >= SOUND_BYTES || self.input_has_ended()) {
             self.stop_awaiting();
         }
-        let mut picture = self.picture.lock().unwrap();
+        let mut picture = lock(&self.picture);
         let Picture::Copied(queue) = &*picture else { return Ok(()) };
         if sound == 0 && level(queue) >= PICTURE_BYTES {
             fail!("the picture goes on for minutes without sound. Write the sound alone, as .flac.");
@@ -89,7 +89,7 @@ impl Matroska {
 
     /// If the picture is still awaited, runs `first` and lets the muxer begin.
     fn release_sound(&self, next: Picture, first: impl FnOnce() -> Result) -> Result<bool> {
-        let mut picture = self.picture.lock().unwrap();
+        let mut picture = lock(&self.picture);
         if !matches!(*picture, Picture::Awaited(_)) {
             return Ok(false);
         }
@@ -108,21 +108,17 @@ impl Matroska {
         if codec.is_none() && (format == Format::TransportStream || !fits) {
             fail!("cannot copy a picture in {}. Write the sound alone, as .flac.", video::media_type(&caps));
         }
+        gst::info!(CAT, "Copying the picture in {}", video::media_type(&caps));
         let Some(pipeline) = self.muxer.parent().and_downcast::<gst::Pipeline>() else { return Ok(()) };
         let queue = queue(PICTURE_BYTES)?;
-        let mut row = Vec::new();
+        let mut branch = Vec::new();
         if let Some(codec) = codec {
-            row.push(codec.parser()?);
-            picture_times::fill(&elements::pad(&row[0], "src"), codec);
+            branch.push(codec.parser()?);
+            picture_times::fill(&elements::pad(&branch[0], "src"), codec);
+            branch.extend(codec.filter(video::StreamFormat::Packetized)?);
         }
-        let packets = |name, format| gst::Caps::builder(name).field("stream-format", format).field("alignment", "au");
-        match codec {
-            Some(video::Codec::H264) => row.push(elements::filter(&packets("video/x-h264", "avc").build())?),
-            Some(video::Codec::H265) => row.push(elements::filter(&packets("video/x-h265", "hvc1").build())?),
-            Some(video::Codec::Mpeg2 | video::Codec::Mpeg4) | None => {}
-        }
-        row.push(queue.clone());
-        elements::chain(&pipeline, &row)?;
+        branch.push(queue.clone());
+        elements::chain(&pipeline, &branch)?;
 
         let sink = elements::pad(&queue, "sink");
         keep_first_caps(&elements::pad(&queue, "src"));
@@ -143,8 +139,8 @@ impl Matroska {
             }
             DISCARD
         });
-        elements::start(&row)?;
-        pad.link(&elements::pad(&row[0], "sink"))?;
+        elements::start(&branch)?;
+        pad.link(&elements::pad(&branch[0], "sink"))?;
         Ok(())
     }
 }
@@ -176,10 +172,9 @@ fn keep_first_caps(pad: &gst::Pad) {
 fn cut(pad: &gst::Pad, limit: Duration) {
     let first = std::sync::OnceLock::new();
     pad.add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
-        let segment = pad.sticky_event::<gst::event::Segment>(0);
-        let time = segment.zip(info.buffer().and_then(|buffer| buffer.dts_or_pts())).and_then(|(event, time)| {
-            event.segment().downcast_ref::<gst::ClockTime>()?.to_running_time(time).map(Duration::from)
-        });
+        let timestamp = info.buffer().and_then(|buffer| buffer.dts_or_pts());
+        let time =
+            elements::time_segment(pad).and_then(|segment| segment.to_running_time(timestamp)).map(Duration::from);
         match time {
             Some(time) if time >= *first.get_or_init(|| time) + limit => DISCARD,
             _ => gst::PadProbeReturn::Ok,

@@ -19,7 +19,7 @@ use crate::support::fades::Fades;
 use crate::support::failure::{Context, Result, fail};
 use crate::support::format::Format;
 use crate::support::input::{self, Input};
-use crate::support::mixer::{self, Doubt, Mixing, Wanted};
+use crate::support::mixer::{self, Mixing, MonoWarning, Wanted};
 use crate::support::output::Output;
 use crate::support::progress::{self, Progress};
 use crate::support::properties::Setting;
@@ -28,7 +28,7 @@ use crate::support::{CAT, console, services};
 use matroska::Matroska;
 
 /// The sound may be this much shorter than the input says that it is, without a word.
-const SHORTFALL: gst::ClockTime = gst::ClockTime::from_seconds(2);
+const LENGTH_TOLERANCE: gst::ClockTime = gst::ClockTime::from_seconds(2);
 
 /// Write a broadcast's sound with its audio description mixed in
 ///
@@ -114,20 +114,20 @@ pub fn run(options: &Options) -> Result {
     if format == Format::Dash || format == Format::Hls && wanted == Wanted::SoundAndPicture {
         take_best_quality(&mixer);
     }
-    let (encoder, written) = encode(&run.pipeline, &mixer, (format, container), options)?;
-    let mut row = vec![encoder];
+    let (encoder, written) = encode(&run.pipeline, &mixer, format, container, options)?;
+    let mut branch = vec![encoder];
     let mut matroska = None;
     match container {
-        Container::Wav => row.push(elements::filter(&gst::Caps::new_empty_simple("audio/x-rf64"))?),
+        Container::Wav => branch.push(elements::filter(&gst::Caps::new_empty_simple("audio/x-rf64"))?),
         Container::Flac => {}
-        Container::M4a => row.push(make("mp4mux")?),
+        Container::M4a => branch.push(make("mp4mux")?),
         Container::Matroska => {
             let matroska = matroska.insert(Matroska::new(&mixer, format, options.input.duration)?);
-            row.extend([matroska.sound.clone(), matroska.muxer.clone()]);
+            branch.extend([matroska.sound.clone(), matroska.muxer.clone()]);
         }
     }
-    row.push(output.sink()?);
-    elements::chain(&run.pipeline, &row)?;
+    branch.push(output.sink()?);
+    elements::chain(&run.pipeline, &branch)?;
     if input.is_live() {
         // In case packets come but no sound does.
         run.limit = options.input.duration.map(|duration| duration + options.input.timeout);
@@ -135,14 +135,16 @@ pub fn run(options: &Options) -> Result {
 
     let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
     let mut progress = Progress::new(options.progress.style(), "Mixing");
-    let mut lacking = wanted_service(&mixer);
+    let mut lacking = mixer::associated_service(&mixer);
     let duration = || elements::pad(&mixer, "audio").query_duration::<gst::ClockTime>();
-    let mut doubt = Doubt::new(&mixer, format);
+    let mut mono_warning = MonoWarning::new(&mixer, format);
     while let Some(event) = run.next()? {
         if let Event::Message(message) = &event {
-            doubt.follow(message);
-            if let Some(fields) = services::announced(message) {
-                lacking.take_if(|kind| services::plays(&fields, kind));
+            mono_warning.follow(message);
+            if let Some(fields) = services::announced(message)
+                && lacking.as_ref().is_some_and(|kind| services::plays(&fields, kind))
+            {
+                lacking = None;
             }
             if let Some(fades) = &mut fades {
                 fades.follow(message)?;
@@ -151,21 +153,20 @@ pub fn run(options: &Options) -> Result {
         if let Some(matroska) = &matroska {
             matroska.watch()?;
         }
-        match options.input.duration {
-            _ if written.is_full.load(Ordering::Relaxed) => run.finish(),
-            Some(duration) => {
-                progress.show(written.nanoseconds.load(Ordering::Relaxed), Some(duration.as_nanos() as u64))
-            }
-            None if format.is_adaptive() => {
-                progress.show(written.nanoseconds.load(Ordering::Relaxed), duration().map(gst::ClockTime::nseconds))
-            }
-            None => run.show_reading(&mut progress),
+        if written.is_full() {
+            run.finish();
+        } else if let Some(limit) = options.input.duration {
+            progress.show(written.length().nseconds(), Some(limit.as_nanos() as u64));
+        } else if format.is_adaptive() {
+            progress.show(written.length().nseconds(), duration().map(gst::ClockTime::nseconds));
+        } else {
+            run.show_reading(&mut progress);
         }
     }
-    let is_whole = format != Format::TransportStream && !run.was_cut() && !written.is_full.load(Ordering::Relaxed);
+    let is_whole = format != Format::TransportStream && !run.was_cut() && !written.is_full();
     let promised = duration().filter(|_| is_whole);
     drop(run);
-    if written.nanoseconds.load(Ordering::Relaxed) == 0 {
+    if written.length().is_zero() {
         fail!("{input} gave no sound, so nothing was written.\n\"broadcastaudio list\" shows its audio services.");
     }
     if let Some(fades) = fades {
@@ -177,8 +178,8 @@ pub fn run(options: &Options) -> Result {
     }
     output.commit()?;
     progress.complete();
-    let length = gst::ClockTime::from_nseconds(written.nanoseconds.load(Ordering::Relaxed));
-    if let Some(promised) = promised.filter(|&promised| length + SHORTFALL < promised) {
+    let length = written.length();
+    if let Some(promised) = promised.filter(|&promised| length + LENGTH_TOLERANCE < promised) {
         let [length, promised] = [length, promised].map(console::time);
         console::warn(format_args!("the sound ends at {length} of {promised}. The input may be incomplete."));
     }
@@ -196,18 +197,12 @@ fn take_best_quality(mixer: &gst::Element) {
     }
 }
 
-/// The `associated-service`, unless that is none.
-fn wanted_service(mixer: &gst::Element) -> Option<String> {
-    let value = mixer.property_value("associated-service");
-    let (_, service) = glib::EnumValue::from_value(&value)?;
-    (service.nick() != "none").then(|| service.nick().to_owned())
-}
-
 /// Links the mixer to an encoder, which it returns.
 fn encode(
     pipeline: &gst::Pipeline,
     mixer: &gst::Element,
-    (input, container): (Format, Container),
+    input: Format,
+    container: Container,
     options: &Options,
 ) -> Result<(gst::Element, Arc<Written>)> {
     let (convert, encoder) = (make("audioconvert")?, container.encoder()?);
@@ -216,11 +211,11 @@ fn encode(
     let format = elements::filter(&raw_caps(container, &encoder, options)?)?;
     hold_first_format(&format);
     let written = count_and_cut(&elements::pad(&format, "src"), options.input.duration);
-    let mut row = vec![convert.clone(), make("audioresample")?];
+    let mut branch = vec![convert.clone(), make("audioresample")?];
     if input != Format::TransportStream {
-        row.push(one_segment::join(&elements::pad(&convert, "sink"))?);
+        branch.push(one_segment::join(&elements::pad(&convert, "sink"))?);
     }
-    elements::chain(pipeline, row.iter().chain([&format, &encoder]))?;
+    elements::chain(pipeline, branch.iter().chain([&format, &encoder]))?;
     elements::pad(mixer, "audio").link(&elements::pad(&convert, "sink"))?;
     Ok((encoder, written))
 }
@@ -261,6 +256,16 @@ struct Written {
     nanoseconds: AtomicU64,
     /// The duration that was asked for has been reached.
     is_full: AtomicBool,
+}
+
+impl Written {
+    fn length(&self) -> gst::ClockTime {
+        gst::ClockTime::from_nseconds(self.nanoseconds.load(Ordering::Relaxed))
+    }
+
+    fn is_full(&self) -> bool {
+        self.is_full.load(Ordering::Relaxed)
+    }
 }
 
 /// Counts the audio that passes, and lets no more than `limit` through.

@@ -7,9 +7,9 @@ use std::sync::Mutex;
 use gst::ClockTime;
 use gst::prelude::*;
 
-use crate::support::CAT;
 use crate::support::elements::{DISCARD, make};
 use crate::support::failure::Result;
+use crate::support::{CAT, lock};
 
 /// A longer hole, or a step back as long, is a fault of the timestamps, and is closed up.
 const LONGEST_HOLE: ClockTime = ClockTime::from_seconds(600);
@@ -25,7 +25,7 @@ struct State {
 pub fn join(sink: &gst::Pad) -> Result<gst::Element> {
     let state = Mutex::new(State::default());
     sink.add_probe(gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_DOWNSTREAM, move |sink, info| {
-        let mut state = state.lock().unwrap();
+        let mut state = lock(&state);
         match &mut info.data {
             Some(gst::PadProbeData::Buffer(buffer)) => state.retime(buffer.make_mut()),
             Some(gst::PadProbeData::Event(event)) => match event.view() {

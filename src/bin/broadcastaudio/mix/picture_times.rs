@@ -8,11 +8,11 @@ use std::sync::Mutex;
 use gst::prelude::*;
 
 use crate::support::video::Codec;
-use crate::support::{CAT, console};
+use crate::support::{CAT, console, lock};
 
 const USUAL_PICTURE: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 /// Encoders put at most 16 B-pictures in a row.
-const MOST_HELD: usize = 64;
+const MAX_HELD: usize = 64;
 
 /// Fills in the times of what a parser sends from this pad.
 pub fn fill(pad: &gst::Pad, codec: Codec) {
@@ -20,20 +20,24 @@ pub fn fill(pad: &gst::Pad, codec: Codec) {
     pad.add_probe(gst::PadProbeType::BUFFER | gst::PadProbeType::EVENT_DOWNSTREAM, move |pad, info| {
         let send = |pictures: Vec<gst::Buffer>| {
             let peer = pad.peer().ok_or(gst::FlowError::NotLinked)?;
-            pictures.into_iter().try_fold(gst::FlowSuccess::Ok, |_, picture| peer.chain(picture))
+            let mut flow = gst::FlowSuccess::Ok;
+            for picture in pictures {
+                flow = peer.chain(picture)?;
+            }
+            Ok(flow)
         };
         if let Some(picture) = info.buffer().cloned() {
-            let ready = times.lock().unwrap().push(picture);
+            let ready = lock(&times).push(picture);
             info.flow_res = send(ready);
             return gst::PadProbeReturn::Handled;
         }
         use gst::EventType::{Caps, Eos, Segment};
         if let Some(kind @ (Caps | Eos | Segment)) = info.event().map(|event| event.type_()) {
-            let ready = times.lock().unwrap().release();
+            let ready = lock(&times).release();
             // The next picture meets the same failure, and whoever fails posts the error.
             let _ = send(ready);
             if kind == Segment {
-                times.lock().unwrap().end = None;
+                lock(&times).end = None;
             }
         }
         gst::PadProbeReturn::Ok
@@ -94,7 +98,7 @@ impl Times {
     fn push(&mut self, picture: gst::Buffer) -> Vec<gst::Buffer> {
         let kind = Kind::of(&picture, self.codec);
         let is_second_field = kind == Kind::ReferenceField && matches!(self.held[..], [(Kind::ReferenceField, _)]);
-        let belongs = (kind == Kind::Bidirectional || is_second_field) && self.held.len() < MOST_HELD;
+        let belongs = (kind == Kind::Bidirectional || is_second_field) && self.held.len() < MAX_HELD;
         let ready = if belongs { Vec::new() } else { self.release() };
         self.held.push((kind, picture));
         ready
@@ -123,9 +127,10 @@ impl Times {
             self.end = pts.map(|pts| pts + duration(picture));
         }
         // One alone is a second field as a rule, and that does follow the first.
-        let is_second_in_a_row = std::mem::replace(&mut self.was_untimed, untimed > 0) && untimed > 0;
-        let is_unsure = is_second_in_a_row && matches!(self.codec, Codec::H264 | Codec::H265);
-        if is_unsure && !std::mem::replace(&mut self.has_warned, true) {
+        let is_second_in_a_row = self.was_untimed && untimed > 0;
+        self.was_untimed = untimed > 0;
+        if is_second_in_a_row && matches!(self.codec, Codec::H264 | Codec::H265) && !self.has_warned {
+            self.has_warned = true;
             console::warn("some pictures have no time of their own. All are copied, but B-frames may play unevenly.");
         }
         held.into_iter().map(|(_, picture)| picture).collect()

@@ -4,6 +4,8 @@ use gst::prelude::*;
 
 use super::keyboard::Key;
 use crate::support::format::Format;
+use crate::support::input::Input;
+use crate::support::mixer::associated_service;
 use crate::support::{console, elements, properties, services};
 
 pub const HELP: &str = "Keys: D description on or off, up and down or + and - its level, L language, space pause, \
@@ -28,15 +30,14 @@ pub struct Controls {
 }
 
 impl Controls {
-    pub fn new(pipeline: &gst::Pipeline, mixer: &gst::Element, format: Format, is_live: bool) -> Self {
-        let service = Some(associated_service(mixer)).filter(|service| service != "none");
+    pub fn new(pipeline: &gst::Pipeline, mixer: &gst::Element, input: &Input, format: Format) -> Self {
         Self {
             pipeline: pipeline.clone(),
             mixer: mixer.clone(),
-            is_live,
+            is_live: input.is_live(),
             is_adaptive: format.is_adaptive(),
             is_paused: false,
-            service: service.unwrap_or("visually-impaired".into()),
+            service: associated_service(mixer).unwrap_or("visually-impaired".into()),
             services: None,
             seeking_to: None,
             owes_seek: false,
@@ -45,9 +46,14 @@ impl Controls {
 
     /// Returns a line when what is playing has changed.
     pub fn follow(&mut self, message: &gst::Message) -> Option<String> {
-        if message.type_() == gst::MessageType::AsyncDone {
-            let owed = self.seeking_to.filter(|_| std::mem::take(&mut self.owes_seek));
-            self.seeking_to = owed.filter(|&target| self.send_seek(target));
+        if message.type_() == gst::MessageType::AsyncDone
+            && let Some(target) = self.seeking_to
+        {
+            let is_seeking_again = self.owes_seek && self.send_seek(target);
+            self.owes_seek = false;
+            if !is_seeking_again {
+                self.seeking_to = None;
+            }
         }
         let announced = services::announced(message)?;
         let title = services::text(&announced, "title");
@@ -77,7 +83,7 @@ impl Controls {
     /// A pre-mixed description goes by the choice of service, and one named by `associated-pid` by the mixer's switch.
     fn switch_description(&self) -> String {
         let is_forced = self.mixer.property::<i32>("associated-pid") >= 0;
-        let was_on = self.mixer.property("enabled") && (is_forced || associated_service(&self.mixer) != "none");
+        let was_on = self.mixer.property("enabled") && (is_forced || associated_service(&self.mixer).is_some());
         self.mixer.set_property("enabled", !was_on);
         self.mixer.set_property_from_str("associated-service", if was_on { "none" } else { &self.service });
         let is_there = is_forced || self.entries().iter().any(|entry| entry.get("type") == Ok(&*self.service));
@@ -175,9 +181,4 @@ impl Controls {
             None => format!("At {}", console::time(position)),
         }
     }
-}
-
-fn associated_service(mixer: &gst::Element) -> String {
-    let value = mixer.property_value("associated-service");
-    glib::EnumValue::from_value(&value).expect("it is an enum").1.nick().into()
 }

@@ -89,7 +89,9 @@ impl Keyboard {
 
 impl Drop for Keyboard {
     fn drop(&mut self) {
-        if let Some(modes) = self.saved.as_ref().filter(|_| self.is_in_foreground()) {
+        if let Some(modes) = &self.saved
+            && self.is_in_foreground()
+        {
             // It fails only if the terminal has gone.
             let _ = termios::tcsetattr(&self.terminal, OptionalActions::Now, modes);
         }

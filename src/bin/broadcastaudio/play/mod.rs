@@ -10,7 +10,7 @@ use crate::support::elements::{self, make};
 use crate::support::fades::Fades;
 use crate::support::failure::{Context, Result, fail};
 use crate::support::input::{self, Input};
-use crate::support::mixer::{self, Doubt, Mixing, Wanted};
+use crate::support::mixer::{self, Mixing, MonoWarning, Wanted};
 use crate::support::properties::Setting;
 use crate::support::run::{Event, OnSignal};
 use crate::support::{console, video};
@@ -115,18 +115,20 @@ pub fn run(options: &Options) -> Result {
     let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
     // The table would be broken up by the answers to keys.
     let mut keyboard = if options.fades { None } else { Keyboard::open() };
-    let mut controls = Controls::new(&run.pipeline, &mixer, format, input.is_live());
+    let mut controls = Controls::new(&run.pipeline, &mixer, &input, format);
     if keyboard.is_some() {
         console::print(HELP)?;
     }
-    let mut doubt = Doubt::new(&mixer, format);
+    let mut mono_warning = MonoWarning::new(&mixer, format);
     while let Some(event) = run.next()? {
         if let Event::Message(message) = &event {
-            doubt.follow(message);
+            mono_warning.follow(message);
             if let Some(fades) = &mut fades {
                 fades.follow(message)?;
             }
-            if let Some(line) = controls.follow(message).filter(|_| keyboard.is_some()) {
+            if let Some(line) = controls.follow(message)
+                && keyboard.is_some()
+            {
                 console::print(line)?;
             }
         }
@@ -142,7 +144,10 @@ pub fn run(options: &Options) -> Result {
     if first_sound.try_recv().is_err() {
         fail!("{input} gave no sound.\n\"broadcastaudio list\" shows its audio services.");
     }
-    fades.map_or(Ok(()), Fades::finish)
+    if let Some(fades) = fades {
+        fades.finish()?;
+    }
+    Ok(())
 }
 
 /// Plays the programme without the description on a further output, as AC-3 if the sink takes nothing else.
@@ -153,8 +158,7 @@ fn play_plain(pipeline: &gst::Pipeline, mixer: &gst::Element, sink: gst::Element
     elements::chain(pipeline, &sound)?;
     let Some(pad) = mixer.request_pad_simple("mix_%u") else { fail!("receivermixbin gives no further output") };
     pad.set_property("enabled", false);
-    pad.link(&elements::pad(&sound[0], "sink")).context("the audio sink takes neither PCM nor AC-3")?;
-    Ok(())
+    elements::link(&pad, &elements::pad(&sound[0], "sink"), "the audio sink takes neither PCM nor AC-3")
 }
 
 fn picture_sink(description: &str) -> Result<gst::Element> {
@@ -195,7 +199,7 @@ fn show(pipeline: &gst::Pipeline, pad: &gst::Pad, sink: gst::Element) -> Result 
     let decoded = elements::pad(&convert, "sink");
     decoder.connect_pad_added(move |decoder, pad| {
         if !decoded.is_linked() {
-            elements::report(decoder, pad.link(&decoded).map(drop).context("cannot show the picture"));
+            elements::report(decoder, elements::link(pad, &decoded, "cannot show the picture"));
         }
     });
     let entry = gst::GhostPad::with_target(&elements::pad(&queue, "sink"))?;

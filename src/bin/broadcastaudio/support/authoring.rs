@@ -31,7 +31,8 @@ pub enum Codec {
 }
 
 #[derive(Clone, Copy, clap::Args)]
-pub struct Format {
+#[group(id = "authoring-options")]
+pub struct Options {
     /// Whose descriptors to write. With eac3, scte means ATSC's [default: scte, or dvb for layer2]
     #[arg(long)]
     signalling: Option<Signalling>,
@@ -61,14 +62,14 @@ pub fn raw_caps(format: AudioFormat, rate: u32, channels: u32) -> gst::Caps {
 pub struct Broadcast {
     pub run: Run,
     mux: gst::Element,
-    format: Format,
+    options: Options,
     /// What E-AC-3 states as the level of the dialogue, in LKFS. By default receivers leave it as it is.
     pub dialnorm: i32,
 }
 
 impl Broadcast {
-    pub fn new(format: Format) -> Result<Self> {
-        let Format { signalling, codec, substream } = format;
+    pub fn new(options: Options) -> Result<Self> {
+        let Options { signalling, codec, substream } = options;
         if substream && codec != Codec::Eac3 {
             fail!("only E-AC-3 has substreams: use --codec eac3");
         }
@@ -85,26 +86,26 @@ impl Broadcast {
         mux.set_property_from_str("aac-format", if codec == Codec::Adts { "adts" } else { "loas" });
         let run = Run::new();
         run.pipeline.add(&mux)?;
-        Ok(Self { run, mux, format, dialnorm: -31 })
+        Ok(Self { run, mux, options, dialnorm: -31 })
     }
 
-    /// Links a row of elements to the muxer, and returns the muxer's pad.
-    pub fn add(&self, stream: Stream, row: &[gst::Element]) -> Result<gst::Pad> {
-        elements::chain(&self.run.pipeline, row)?;
+    /// Links a branch to the muxer, and returns the muxer's pad.
+    pub fn add(&self, stream: Stream, branch: &[gst::Element]) -> Result<gst::Pad> {
+        elements::chain(&self.run.pipeline, branch)?;
         let pad = self.mux.request_pad_simple(&format!("sink_{}", stream as u32)).expect("each PID is asked for once");
-        elements::pad(&row[row.len() - 1], "src").link(&pad)?;
+        elements::pad(&branch[branch.len() - 1], "src").link(&pad)?;
         Ok(pad)
     }
 
     /// The same for raw audio, which is encoded.
-    pub fn add_audio(&self, stream: Stream, row: &[gst::Element], effort: Effort) -> Result<gst::Pad> {
-        let encoder = match self.format.codec {
+    pub fn add_audio(&self, stream: Stream, branch: &[gst::Element], effort: Effort) -> Result<gst::Pad> {
+        let encoder = match self.options.codec {
             Codec::Loas | Codec::Adts => encoders::aac(effort)?,
             Codec::Layer2 => encoders::layer2()?,
             Codec::Eac3 => encoders::eac3(self.dialnorm)?,
         };
-        let pad = self.add(stream, &[row, &[make("audioconvert")?, encoder]].concat())?;
-        if stream == Stream::Description && self.format.substream {
+        let pad = self.add(stream, &[branch, &[make("audioconvert")?, encoder]].concat())?;
+        if stream == Stream::Description && self.options.substream {
             pad.set_property("substream", 1u32);
         }
         Ok(pad)

@@ -38,7 +38,7 @@ pub fn decoder(path: &Path, audio: gst::Pad, picture: Option<gst::Pad>) -> Resul
             _ => picture.as_ref().filter(|_| video::is_video(&caps)),
         };
         if let Some(sink) = sink.filter(|sink| !sink.is_linked()) {
-            elements::report(decoder, pad.link(sink).map(drop).context(format!("cannot use {caps}")));
+            elements::report(decoder, elements::link(pad, sink, format_args!("cannot use {caps}")));
         }
     });
     decoder.connect_no_more_pads(move |decoder| {
@@ -50,15 +50,15 @@ pub fn decoder(path: &Path, audio: gst::Pad, picture: Option<gst::Pad>) -> Resul
 }
 
 /// What a file holds.
-pub struct Survey {
+pub struct MediaInfo {
     pub channels: u32,
     pub duration: gst::ClockTime,
     pub video: Option<gst::Caps>,
 }
 
-impl Survey {
+impl MediaInfo {
     /// Decodes all the audio, because a file's own word on its length can be far out.
-    pub fn of(path: &Path, style: Style) -> Result<Self> {
+    pub fn discover(path: &Path, style: Style) -> Result<Self> {
         let cannot = format!("cannot read {}", path.display());
         if !path.metadata().context(&cannot)?.is_file() {
             fail!("{cannot}: it is read twice, so it has to be a regular file");
@@ -77,7 +77,8 @@ impl Survey {
         decoder.connect_pad_added(move |_, pad| {
             let caps = video::caps_of(pad);
             if video::is_video(&caps) {
-                seen.get_or_init(|| caps);
+                // It fails for any but the first.
+                let _ = seen.set(caps);
             }
         });
 

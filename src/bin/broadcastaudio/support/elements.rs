@@ -2,7 +2,8 @@
 
 use gst::prelude::*;
 
-use super::failure::{Context, Result, fail};
+use super::factories::highest_ranked;
+use super::failure::{Context, Failure, Result, fail};
 
 /// What a probe returns to drop a buffer or an event. With `Drop` the bindings free it, and GStreamer 1.22 then prints a
 /// critical warning because it is gone.
@@ -45,9 +46,9 @@ pub fn filter(caps: &gst::Caps) -> Result<gst::Element> {
 /// A queue whose only limit is this much time.
 pub fn queue(time: gst::ClockTime) -> Result<gst::Element> {
     // For a stream without timestamps.
-    const MOST_BYTES: u32 = 256 << 20;
+    const MAX_BYTES: u32 = 256 << 20;
     let queue = make("queue")?;
-    queue.set_properties(&[("max-size-time", &time), ("max-size-buffers", &0u32), ("max-size-bytes", &MOST_BYTES)]);
+    queue.set_properties(&[("max-size-time", &time), ("max-size-buffers", &0u32), ("max-size-bytes", &MAX_BYTES)]);
     Ok(queue)
 }
 
@@ -58,18 +59,24 @@ pub fn discard() -> Result<gst::Element> {
     Ok(sink)
 }
 
-/// Links the elements in a row, after adding those that are not yet in the bin.
+/// Links each element to the next, after adding those that are not yet in the bin.
 pub fn chain<'a>(bin: &impl IsA<gst::Bin>, elements: impl IntoIterator<Item = &'a gst::Element>) -> Result {
     let elements: Vec<_> = elements.into_iter().collect();
     bin.add_many(elements.iter().copied().filter(|element| element.parent().is_none()))?;
     Ok(gst::Element::link_many(elements)?)
 }
 
-/// Starts a row of elements that was added to a running pipeline, the last first.
+/// Starts a branch that was added to a running pipeline, the last first.
 pub fn start(elements: &[gst::Element]) -> Result {
     for element in elements.iter().rev() {
         element.sync_state_with_parent()?;
     }
+    Ok(())
+}
+
+/// Links two pads, or says what could not be done for want of that.
+pub fn link(src: &gst::Pad, sink: &gst::Pad, what: impl std::fmt::Display) -> Result {
+    src.link(sink).context(what)?;
     Ok(())
 }
 
@@ -79,13 +86,17 @@ pub fn pad(element: &impl IsA<gst::Element>, name: &str) -> gst::Pad {
 }
 
 pub fn has_decoder(caps: &gst::Caps) -> bool {
-    let decoders = gst::ElementFactory::factories_with_type(gst::ElementFactoryType::DECODER, gst::Rank::MARGINAL);
-    decoders.iter().any(|factory| factory.can_sink_any_caps(caps))
+    highest_ranked(gst::ElementFactoryType::DECODER, caps).is_some()
+}
+
+/// The segment in force on a pad, if it is in time.
+pub fn time_segment(pad: &gst::Pad) -> Option<gst::FormattedSegment<gst::ClockTime>> {
+    pad.sticky_event::<gst::event::Segment>(0)?.segment().downcast_ref().cloned()
 }
 
 /// Hands a failure in a streaming thread to the main loop.
 pub fn report(element: &impl IsA<gst::Element>, result: Result) {
-    if let Err(super::failure::Failure::Reason(reason)) = result {
+    if let Err(Failure::Reason(reason)) = result {
         gst::element_error!(element.as_ref(), gst::CoreError::Failed, ("{reason}"));
     }
 }

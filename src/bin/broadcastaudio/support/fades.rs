@@ -1,5 +1,7 @@
 //! The `receiver-mix` messages as a table.
 
+use gst::prelude::*;
+
 use super::console;
 use super::failure::Result;
 
@@ -39,7 +41,7 @@ pub struct Fades {
 impl Fades {
     /// Has the mixer post its changes, and prints the heading.
     pub fn of(mixer: &gst::Element) -> Result<Self> {
-        gst::prelude::ObjectExt::set_property(mixer, "post-messages", true);
+        mixer.set_property("post-messages", true);
         console::print("     Time  Description   Pan  Programme level")?;
         Ok(Self { shown: None, skipped: None })
     }
@@ -57,7 +59,10 @@ impl Fades {
     }
 
     pub fn finish(mut self) -> Result {
-        self.skipped.take().map_or(Ok(()), |last| self.show(last))
+        if let Some(last) = self.skipped.take() {
+            self.show(last)?;
+        }
+        Ok(())
     }
 
     fn show(&mut self, change: Change) -> Result {

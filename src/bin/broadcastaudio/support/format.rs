@@ -5,10 +5,11 @@ use std::sync::{Arc, Mutex};
 use gst::prelude::*;
 
 use super::elements::DISCARD;
+use super::lock;
 
 /// As many bytes as are looked at, and as few as will do.
-pub const ENOUGH: usize = 512;
-const FEWEST: usize = 8;
+pub const MAX_TYPE_FIND_LEN: usize = 512;
+const MIN_TYPE_FIND_LEN: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -23,7 +24,8 @@ pub enum Format {
 impl Format {
     pub fn of(start: &[u8]) -> Self {
         // Without byte-order marks, and the other bytes of a character in UTF-16 or UTF-32.
-        let text = start.iter().take(ENOUGH).copied().filter(|byte| !b"\xEF\xBB\xBF\xFF\xFE\0".contains(byte));
+        let text =
+            start.iter().take(MAX_TYPE_FIND_LEN).copied().filter(|byte| !b"\xEF\xBB\xBF\xFF\xFE\0".contains(byte));
         let text: Vec<_> = text.skip_while(u8::is_ascii_whitespace).collect();
         match start.get(4..8) {
             Some(b"ftyp" | b"styp" | b"moov" | b"mdat" | b"free" | b"skip" | b"wide") => Self::Mp4,
@@ -50,13 +52,13 @@ fn is_tag(text: &[u8]) -> bool {
 }
 
 /// Holds the first bytes of a source at its pad, until it is dropped.
-pub struct Hold {
+pub struct TypeFinder {
     pad: gst::Pad,
     probe: Option<gst::PadProbeId>,
     format: Arc<Mutex<Option<Format>>>,
 }
 
-impl Hold {
+impl TypeFinder {
     pub fn at(pad: &gst::Pad) -> Self {
         let format = Arc::<Mutex<Option<Format>>>::default();
         let (found, short) = (format.clone(), Mutex::new(None::<gst::Buffer>));
@@ -66,29 +68,29 @@ impl Hold {
             }
             let mut start = Vec::new();
             if let Some(buffer) = info.buffer_mut() {
-                let mut short = short.lock().unwrap();
+                let mut short = lock(&short);
                 if let Some(mut joined) = short.take() {
                     joined.append(buffer.clone());
                     *buffer = joined;
                 }
-                start.extend(buffer.map_readable().iter().flat_map(|bytes| bytes.iter().take(ENOUGH)));
-                if start.len() < FEWEST && Format::of(&start) == Format::TransportStream {
+                start.extend(buffer.map_readable().iter().flat_map(|bytes| bytes.iter().take(MAX_TYPE_FIND_LEN)));
+                if start.len() < MIN_TYPE_FIND_LEN && Format::of(&start) == Format::TransportStream {
                     *short = Some(buffer.clone());
                     return DISCARD;
                 }
             }
-            found.lock().unwrap().get_or_insert(Format::of(&start));
+            lock(&found).get_or_insert(Format::of(&start));
             gst::PadProbeReturn::Ok
         });
         Self { pad: pad.clone(), probe, format }
     }
 
     pub fn format(&self) -> Option<Format> {
-        *self.format.lock().unwrap()
+        *lock(&self.format)
     }
 }
 
-impl Drop for Hold {
+impl Drop for TypeFinder {
     fn drop(&mut self) {
         if let Some(probe) = self.probe.take() {
             self.pad.remove_probe(probe);

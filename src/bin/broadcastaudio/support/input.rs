@@ -194,7 +194,7 @@ fn open_file(path: &Path) -> Result<(Kind, Option<Metadata>)> {
         return Ok((Kind::Stream(file), Some(metadata)));
     }
     let mut start = Vec::new();
-    file.take(format::ENOUGH as u64).read_to_end(&mut start).context(&cannot)?;
+    file.take(format::MAX_TYPE_FIND_LEN as u64).read_to_end(&mut start).context(&cannot)?;
     Ok((Kind::File(file_uri(path)?, Format::of(&start)), Some(metadata)))
 }
 

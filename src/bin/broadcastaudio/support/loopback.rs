@@ -14,7 +14,7 @@ use super::CAT;
 use super::failure::{Context, Result};
 
 const LONGEST_REQUEST: u64 = 16 << 10;
-const PATIENCE: Duration = Duration::from_secs(30);
+const READ_TIMEOUT: Duration = Duration::from_secs(30);
 /// A demuxer has a download under way for each stream, and a narration has a demuxer of its own.
 const THREADS: usize = 4;
 
@@ -66,7 +66,7 @@ fn path_of(target: &str, root: &str, folder: &str) -> Option<PathBuf> {
 }
 
 fn answer(mut client: &TcpStream, root: &str, folder: &str) -> io::Result<()> {
-    client.set_read_timeout(Some(PATIENCE))?;
+    client.set_read_timeout(Some(READ_TIMEOUT))?;
     let lines = BufReader::new(client.take(LONGEST_REQUEST)).lines().map_while(io::Result::ok);
     let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
     let target = head.first().and_then(|line| line.strip_prefix("GET ")?.split(' ').next());
@@ -87,7 +87,8 @@ fn answer(mut client: &TcpStream, root: &str, folder: &str) -> io::Result<()> {
     client
         .write_all(format!("HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n").as_bytes())?;
     file.seek(SeekFrom::Start(start.min(size)))?;
-    io::copy(&mut file.take(length), &mut client).map(drop)
+    io::copy(&mut file.take(length), &mut client)?;
+    Ok(())
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use super::input::Input;
 use super::narration;
 use super::properties::{self, Setting};
 use super::run::Run;
-use super::{console, mp4, services};
+use super::{CAT, console, mp4, services};
 
 /// What the main goes down by, in dB, under a narration that the user has named.
 const DUCK_DEPTH: f64 = 12.0;
@@ -84,6 +84,7 @@ impl Mixing {
         if format.is_adaptive() {
             run.await_media(&elements::pad(&mixer, "audio"), input.media_timeout());
         }
+        gst::info!(CAT, "{input} is {format:?}, and goes to {}", mixer.name());
         properties::apply(&mixer, settings)?;
         elements::chain(&run.pipeline, [&source, &mixer])?;
         Ok(Self { run, mixer, format })
@@ -119,7 +120,9 @@ pub fn container_bin(format: Format, wanted: Wanted, narration: Option<gst::Elem
     elements::require(stock)?;
     let demuxer = make(demuxer)?;
     mp4::read_to_the_end(&demuxer);
-    if let Some(ours) = gst::ElementFactory::find("receivermixdemux").filter(|_| format == Format::Hls) {
+    if format == Format::Hls
+        && let Some(ours) = gst::ElementFactory::find("receivermixdemux")
+    {
         // For segments that are a broadcast, with its description on a PID of its own.
         ours.set_rank(gst::Rank::PRIMARY + 1);
     }
@@ -132,19 +135,29 @@ pub fn container_bin(format: Format, wanted: Wanted, narration: Option<gst::Elem
         .context("cannot make the mixer")
 }
 
+/// The bin's `associated-service`, unless that is none.
+pub fn associated_service(mixer: &gst::Element) -> Option<String> {
+    let value = mixer.property_value("associated-service");
+    let (_, service) = glib::EnumValue::from_value(&value)?;
+    (service.nick() != "none").then(|| service.nick().to_owned())
+}
+
 /// Says once if the description that plays by itself looks like a narration alone.
-pub struct Doubt {
+pub struct MonoWarning {
     is_due: bool,
 }
 
-impl Doubt {
+impl MonoWarning {
     pub fn new(mixer: &gst::Element, format: Format) -> Self {
         let is_unnamed = mixer.has_property("main-track") && mixer.property::<Option<String>>("main-track").is_none();
         Self { is_due: is_unnamed && format != Format::Dash }
     }
 
     pub fn follow(&mut self, message: &gst::Message) {
-        let Some(fields) = services::announced(message).filter(|_| self.is_due) else { return };
+        if !self.is_due {
+            return;
+        }
+        let Some(fields) = services::announced(message) else { return };
         let (all, main) = (services::entries(&fields, "services"), services::place(&fields, "main-"));
         let channels = |service: &gst::Structure| service.get::<u32>("channels").ok();
         let is_mono_description =

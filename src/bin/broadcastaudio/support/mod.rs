@@ -5,11 +5,15 @@ pub mod console;
 pub mod decoding;
 pub mod elements;
 pub mod encoders;
+#[path = "../../../support/factories.rs"]
+mod factories;
 pub mod fades;
 pub mod failure;
 pub mod format;
 pub mod input;
 pub mod listener;
+#[path = "../../../support/locking.rs"]
+mod locking;
 pub mod loopback;
 pub mod mixer;
 pub mod mp4;
@@ -24,6 +28,8 @@ pub mod signals;
 pub mod video;
 
 use std::sync::LazyLock;
+
+pub use locking::lock;
 
 pub static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("broadcastaudio-command", gst::DebugColorFlags::empty(), Some("The broadcastaudio command"))

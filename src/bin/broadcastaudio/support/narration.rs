@@ -21,11 +21,11 @@ pub fn of_file(path: &Path, programme: &mut Run) -> Result<gst::Element> {
     if !path.metadata().context(&cannot)?.is_file() {
         fail!("{cannot}: a narration has to be a regular file");
     }
-    let (run, row) = (Run::new(), [make("audioconvert")?, sink()]);
-    elements::chain(&run.pipeline, &row)?;
-    run.pipeline.add(&decoding::decoder(path, elements::pad(&row[0], "sink"), None)?)?;
+    let (run, branch) = (Run::new(), [make("audioconvert")?, sink()]);
+    elements::chain(&run.pipeline, &branch)?;
+    run.pipeline.add(&decoding::decoder(path, elements::pad(&branch[0], "sink"), None)?)?;
     start(run, path.display().to_string(), programme)?;
-    Ok(row[1].clone())
+    Ok(branch[1].clone())
 }
 
 /// The same for a rendition of the playlist that `input` is.

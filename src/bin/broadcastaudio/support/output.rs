@@ -62,9 +62,9 @@ impl Output {
 
 /// The file that a symbolic link stands for, whether it exists yet or not.
 fn follow_links(path: &Path) -> std::io::Result<PathBuf> {
-    const MOST_LINKS: usize = 40;
+    const MAX_LINKS: usize = 40;
     let mut path = std::path::absolute(path)?;
-    for _ in 0..MOST_LINKS {
+    for _ in 0..MAX_LINKS {
         match path.read_link() {
             Ok(next) => path.set_file_name(next),
             Err(_) => return Ok(path),

@@ -21,10 +21,15 @@ pub const DEMUXERS: [(&str, &str, &str); 3] = [
 pub struct Installed {
     pub path: PathBuf,
     pub version: String,
-    /// Whether its demuxer ranks above `tsdemux`, so that players plug it.
-    pub is_preferred: bool,
-    /// The same for each of [`DEMUXERS`].
+    /// For each of [`DEMUXERS`], whether it ranks above the stock one, so that players plug it.
     pub preferred: [bool; 3],
+}
+
+impl Installed {
+    /// Whether players plug it for a transport stream.
+    pub fn is_preferred(&self) -> bool {
+        self.preferred[0]
+    }
 }
 
 /// Starts GStreamer with our own copy in place of any that is installed, which may be of another version.
@@ -35,7 +40,7 @@ pub fn init() -> Result<Option<Installed>> {
     let installed = registry.find_plugin(NAME).map(|plugin| Installed {
         path: plugin.filename().unwrap_or_default(),
         version: plugin.version().into(),
-        is_preferred: rank(ELEMENT) > rank("tsdemux"),
+
         preferred: DEMUXERS.map(|(ours, stock, _)| rank(ours) > rank(stock)),
     });
 

@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::console::{self, BARS};
 
 /// Work that is over sooner gets no bar.
-const LONG: Duration = Duration::from_millis(500);
+const BAR_DELAY: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Style {
@@ -54,7 +54,7 @@ impl Progress {
     pub fn show(&mut self, done: u64, total: Option<u64>) {
         let percent = total.map(|total| (done.saturating_mul(100) / total.max(1)).min(99));
         match (self.style, percent) {
-            (Style::Bar, _) if self.began.elapsed() >= LONG => self.draw(percent),
+            (Style::Bar, _) if self.began.elapsed() >= BAR_DELAY => self.draw(percent),
             (Style::Lines, Some(percent)) => self.line(percent - percent % 10, "%"),
             (Style::Lines, None) => self.line(self.began.elapsed().as_secs() / 60, " min"),
             _ => {}

@@ -8,21 +8,21 @@ use std::time::{Duration, Instant};
 use gst::prelude::*;
 
 use super::failure::{Failure, Result, fail};
-use super::format::{Format, Hold};
+use super::format::{Format, TypeFinder};
 use super::input::Input;
 use super::progress::Progress;
 use super::{CAT, console, elements, signals};
 
 const TICK: gst::ClockTime = gst::ClockTime::from_mseconds(50);
-const GLANCE: gst::ClockTime = gst::ClockTime::from_mseconds(2);
+const TYPE_FIND_TICK: gst::ClockTime = gst::ClockTime::from_mseconds(2);
 /// How long the pipeline may take to drain once it has been told to finish.
-const DRAIN: Duration = Duration::from_secs(30);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(30);
 /// `timeout` and some shells send a signal to the process and again to its group.
 const SAME_SIGNAL: Duration = Duration::from_millis(500);
 /// A live stream comes a segment at a time, so it may pause for several times `--timeout`.
 const MEDIA_TIMEOUTS: u32 = 3;
-const MOST_WARNINGS: usize = 100;
-const READERS: [&str; 4] = ["qtdemux", "matroskademux", "dashdemux2", "hlsdemux2"];
+const MAX_WARNINGS: usize = 100;
+const STOCK_DEMUXERS: [&str; 4] = ["qtdemux", "matroskademux", "dashdemux2", "hlsdemux2"];
 
 pub enum Event {
     Message(gst::Message),
@@ -51,8 +51,14 @@ struct Reading {
     timeout: Option<Duration>,
     bytes: Arc<AtomicU64>,
     first_data: Option<Instant>,
-    /// Behind a manifest: the count of bytes, and since when it has been that.
-    last_media: Option<(u64, Instant)>,
+    /// Only behind a manifest.
+    last_media: Option<Received>,
+}
+
+/// A count of bytes, and since when it has been that.
+struct Received {
+    bytes: u64,
+    since: Instant,
 }
 
 /// A pipeline that stops when it is dropped.
@@ -64,7 +70,7 @@ pub struct Run {
     pub limit: Option<Duration>,
     reading: Option<Reading>,
     /// On the input's first bytes, until the pipeline has been built for them.
-    hold: Option<Hold>,
+    type_finder: Option<TypeFinder>,
     /// A run that feeds this one, and the name of what it reads.
     companion: Option<(Box<Run>, String)>,
     is_playing: bool,
@@ -85,7 +91,7 @@ impl Run {
             warnings: Warnings::Print,
             limit: None,
             reading: None,
-            hold: None,
+            type_finder: None,
             companion: None,
             is_playing: false,
             started: None,
@@ -99,9 +105,9 @@ impl Run {
     /// A run of this input, and the element that gives its bytes.
     pub fn reading(input: &Input) -> Result<(Self, gst::Element)> {
         let mut run = Self::new();
-        let row = input.elements()?;
-        elements::chain(&run.pipeline, &row)?;
-        let (source, last) = (row[0].clone(), row[row.len() - 1].clone());
+        let branch = input.elements()?;
+        elements::chain(&run.pipeline, &branch)?;
+        let (source, last) = (branch[0].clone(), branch[branch.len() - 1].clone());
 
         let bytes = count(&elements::pad(&last, "src"));
         run.reading = Some(Reading {
@@ -121,26 +127,28 @@ impl Run {
         if let Some(format) = input.format() {
             return Ok(format);
         }
-        self.hold = Some(Hold::at(&elements::pad(source, "src")));
+        self.type_finder = Some(TypeFinder::at(&elements::pad(source, "src")));
         self.start(&self.pipeline.clone().upcast(), gst::State::Ready)?;
         if self.start(source, gst::State::Paused)? == gst::StateChangeSuccess::NoPreroll {
             // A live source, such as SRT, sends nothing until the whole pipeline plays.
             return Ok(Format::TransportStream);
         }
         loop {
-            if let Some(format) = self.hold.as_ref().and_then(Hold::format) {
+            if let Some(format) = self.type_finder.as_ref().and_then(TypeFinder::format) {
                 gst::info!(CAT, "The input is taken for {format:?}");
                 return Ok(format);
             }
-            self.turn(GLANCE)?;
+            self.poll(TYPE_FIND_TICK)?;
         }
     }
 
     /// The input is only a manifest, so it is at this pad that something has to come within `timeout`.
     pub fn await_media(&mut self, pad: &gst::Pad, timeout: Duration) {
         if let Some(reading) = &mut self.reading {
-            (reading.bytes, reading.timeout, reading.first_data) = (count(pad), Some(timeout), None);
-            reading.last_media = Some((0, Instant::now()));
+            reading.bytes = count(pad);
+            reading.timeout = Some(timeout);
+            reading.first_data = None;
+            reading.last_media = Some(Received { bytes: 0, since: Instant::now() });
         }
     }
 
@@ -185,11 +193,12 @@ impl Run {
 
     /// Waits for a moment. The first call starts the pipeline, and `None` is the end of the stream.
     pub fn next(&mut self) -> Result<Option<Event>> {
-        if !std::mem::replace(&mut self.is_playing, true) {
+        if !self.is_playing {
+            self.is_playing = true;
             self.start(&self.pipeline.clone().upcast(), gst::State::Playing)?;
-            self.hold = None;
+            self.type_finder = None;
         }
-        self.turn(TICK)
+        self.poll(TICK)
     }
 
     fn start(&mut self, element: &gst::Element, state: gst::State) -> Result<gst::StateChangeSuccess> {
@@ -213,7 +222,7 @@ impl Run {
         self.pipeline.bus().expect("a pipeline has a bus")
     }
 
-    fn turn(&mut self, longest: gst::ClockTime) -> Result<Option<Event>> {
+    fn poll(&mut self, longest: gst::ClockTime) -> Result<Option<Event>> {
         self.watch_signals()?;
         self.watch_time()?;
         let message = self.bus().timed_pop(longest);
@@ -241,8 +250,8 @@ impl Run {
     }
 
     fn watch_time(&mut self) -> Result {
-        if self.finishing.is_some_and(|since| since.elapsed() > DRAIN) {
-            fail!("the pipeline has not finished {} s after its input ended", DRAIN.as_secs());
+        if self.finishing.is_some_and(|since| since.elapsed() > DRAIN_TIMEOUT) {
+            fail!("the pipeline has not finished {} s after its input ended", DRAIN_TIMEOUT.as_secs());
         }
         self.watch_media()?;
         let has_data = self.bytes_read() > 0;
@@ -269,9 +278,9 @@ impl Run {
         let Some(Reading { name, timeout: Some(timeout), last_media: Some(last), .. }) = &mut self.reading else {
             return Ok(());
         };
-        if last.0 != bytes || bytes == 0 || is_paused {
-            *last = (bytes, Instant::now());
-        } else if last.1.elapsed() > MEDIA_TIMEOUTS * *timeout && self.finishing.is_none() {
+        if last.bytes != bytes || bytes == 0 || is_paused {
+            *last = Received { bytes, since: Instant::now() };
+        } else if last.since.elapsed() > MEDIA_TIMEOUTS * *timeout && self.finishing.is_none() {
             if self.pipeline.query_duration::<gst::ClockTime>().is_some() {
                 fail!("{name} has stopped sending before its end. Check the server, or raise --timeout.");
             }
@@ -298,7 +307,9 @@ impl Run {
                 self.missing = message.structure().and_then(|fields| fields.get("name").ok());
             }
             gst::MessageView::Element(_) if message.has_name("GstUDPSrcTimeout") && self.bytes_read() > 0 => {
-                if let Some(reading) = self.reading.as_ref().filter(|_| self.finishing.is_none()) {
+                if let Some(reading) = &self.reading
+                    && self.finishing.is_none()
+                {
                     console::warn(format_args!("{} has stopped sending, so this is the end", reading.name));
                 }
                 self.finish();
@@ -310,12 +321,12 @@ impl Run {
 
     /// Says each thing once: a damaged recording repeats itself.
     fn warn(&mut self, text: String) {
-        if self.warnings == Warnings::Ignore || self.warned.len() >= MOST_WARNINGS || self.warned.contains(&text) {
+        if self.warnings == Warnings::Ignore || self.warned.len() >= MAX_WARNINGS || self.warned.contains(&text) {
             return;
         }
         console::warn(console::printable(&text));
         self.warned.insert(text);
-        if self.warned.len() == MOST_WARNINGS {
+        if self.warned.len() == MAX_WARNINGS {
             console::warn("further warnings are not shown");
         }
     }
@@ -330,14 +341,16 @@ impl Run {
         if let Some(detail) = detail.filter(|detail| is_vague && !reason.contains(detail)) {
             reason = format!("{} ({detail})", reason.trim_end_matches('.'));
         }
-        if let Some(missing) = self.missing.as_ref().filter(|_| reason.contains("missing a plug-in")) {
+        if let Some(missing) = &self.missing
+            && reason.contains("missing a plug-in")
+        {
             reason += &format!("\nMissing: {missing}. Most are in {}.", elements::package("avdec_aac"));
         }
         // It may quote a manifest.
         reason = reason.split('\n').map(console::printable).collect::<Vec<_>>().join("\n");
         // These do not say what they were reading.
         let factory = message.src().and_then(|src| src.downcast_ref::<gst::Element>()?.factory());
-        let is_demuxer = factory.is_some_and(|factory| READERS.contains(&factory.name().as_str()));
+        let is_demuxer = factory.is_some_and(|factory| STOCK_DEMUXERS.contains(&factory.name().as_str()));
         match &self.reading {
             Some(reading) if is_demuxer || message.src() == Some(reading.source.upcast_ref()) => {
                 Failure::Reason(reason).about(&reading.name)

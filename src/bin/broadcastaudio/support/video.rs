@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 
-use super::CAT;
-use super::elements::make;
+use super::elements::{filter, make};
 use super::failure::Result;
+use super::{CAT, lock};
 
 /// The video that both a transport stream and Matroska carry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,6 +16,15 @@ pub enum Codec {
     /// MPEG-1 too.
     Mpeg2,
     Mpeg4,
+}
+
+/// How H.264 and H.265 are delimited.
+#[derive(Clone, Copy)]
+pub enum StreamFormat {
+    /// By start codes, as in a transport stream.
+    ByteStream,
+    /// By lengths, as in Matroska.
+    Packetized,
 }
 
 impl Codec {
@@ -44,6 +53,21 @@ impl Codec {
         }
         Ok(parser)
     }
+
+    /// What asks that parser for whole access units in this format, if the codec has a choice.
+    pub fn filter(self, format: StreamFormat) -> Result<Option<gst::Element>> {
+        let (name, packetized) = match self {
+            Self::H264 => ("video/x-h264", "avc"),
+            Self::H265 => ("video/x-h265", "hvc1"),
+            Self::Mpeg2 | Self::Mpeg4 => return Ok(None),
+        };
+        let format = match format {
+            StreamFormat::ByteStream => "byte-stream",
+            StreamFormat::Packetized => packetized,
+        };
+        let caps = gst::Caps::builder(name).field("stream-format", format).field("alignment", "au").build();
+        Ok(Some(filter(&caps)?))
+    }
 }
 
 pub fn media_type(caps: &gst::CapsRef) -> &str {
@@ -66,7 +90,7 @@ pub fn on_first_picture(bin: &gst::Element, link: impl FnOnce(&gst::Pad) + Send 
         if !pad.name().starts_with("video_") {
             return;
         }
-        if link.lock().unwrap().is_none() {
+        if lock(&link).is_none() {
             gst::element_warning!(
                 bin,
                 gst::StreamError::Format,
@@ -78,7 +102,7 @@ pub fn on_first_picture(bin: &gst::Element, link: impl FnOnce(&gst::Pad) + Send 
         // After a blocking probe, a pad sends its sticky events to a new peer.
         let data = gst::PadProbeType::BLOCK | gst::PadProbeType::BUFFER | gst::PadProbeType::BUFFER_LIST;
         pad.add_probe(data, move |pad, _| {
-            let first = link.lock().unwrap().take();
+            let first = lock(&link).take();
             if let Some(link) = first {
                 gst::info!(CAT, "The picture is that of {}", pad.name());
                 link(pad);
