@@ -59,15 +59,18 @@ fn find_frames(mut reader: Reader, data: &[u8], chunk_len: usize) -> Vec<(usize,
             Found::Frame(framing, len) => {
                 black_box(reader.read(framing, &data[at..at + len]).ok());
                 frames.push((at, len));
-                (at, in_step) = (at + len, Some(framing));
+                at += len;
+                in_step = Some(framing);
             }
             Found::Junk(len) => {
                 assert!((1..=end - at).contains(&len));
-                (at, in_step) = (at + len, None);
+                at += len;
+                in_step = None;
             }
             Found::NeedMore => {
                 assert!(!last, "it waits for data after the end");
-                (last, end) = (end == data.len(), data.len().min(end + chunk_len));
+                last = end == data.len();
+                end = data.len().min(end + chunk_len);
             }
         }
     }
@@ -76,7 +79,9 @@ fn find_frames(mut reader: Reader, data: &[u8], chunk_len: usize) -> Vec<(usize,
 
 fn examine(mut frame: Frame, options: Options, format: &mut Option<Format>) {
     let config = frame.config.clone();
-    format.take_if(|format| format.config != config);
+    if format.as_ref().is_some_and(|format| format.config != config) {
+        *format = None;
+    }
     let format = format.get_or_insert_with(|| Format::new(config.clone()));
     assert!(!frame.units.is_empty());
     let valid = frame.validates();

@@ -1,8 +1,8 @@
 //! What the muxer reads of a stream that it remuxes: its descriptors, and its periods of AC-3 or E-AC-3.
 
-use crate::elements::headend::audioservicemux::periods::Periods;
+use crate::elements::headend::audioservicemux::periods::{Follows, Periods};
 use crate::input::{Options, repair_dolby};
-use crate::service::authoring::{self, Audio, Family, InputStream, Labels};
+use crate::service::authoring::{self, Audio, Family, InputStream, Inputs, Labels};
 use crate::service::{Codec, Language};
 use crate::syntax::descriptors::split;
 use crate::syntax::eac3::Scan;
@@ -42,7 +42,7 @@ pub fn authoring(data: &[u8]) {
         InputStream { pid: Pid(0x101), descriptors: None, has_control: true, substream: len & 1, ..main.clone() };
     let both = [main, narration];
     for inputs in [&both[..1], &both] {
-        let Ok(plan) = authoring::plan(inputs, family, true) else { continue };
+        let Ok(plan) = authoring::plan(inputs, family, Inputs::Complete) else { continue };
         for signalled in plan.streams.iter().filter(|signalled| !signalled.kept) {
             let written = &signalled.stream.descriptors;
             assert_eq!(split(written).map(|(_, body)| 2 + body.len()).sum::<usize>(), written.len());
@@ -53,7 +53,7 @@ pub fn authoring(data: &[u8]) {
 fn audio_of(mut stream: &[u8]) -> Option<Audio> {
     let mut periods = Periods::default();
     while !stream.is_empty() {
-        let len = match periods.cut(stream, true) {
+        let len = match periods.cut(stream, Follows::Nothing) {
             Scan::Found(cut) => {
                 assert!(cut.bytes.len() <= cut.len && cut.rate > 0);
                 cut.len

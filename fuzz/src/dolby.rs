@@ -58,7 +58,8 @@ fn periods(data: &[u8], chunk_len: usize) -> Vec<(usize, Period<'_>)> {
             }
             Scan::More(len) => {
                 assert!(!last && len > end - at, "it waits for data that it has, or after the end");
-                (last, end) = (end == data.len(), data.len().min(end + chunk_len));
+                last = end == data.len();
+                end = data.len().min(end + chunk_len);
             }
         }
     }

@@ -68,8 +68,14 @@ fn observed(Pid(bits): Pid) -> Observed {
 /// Takes a manifest.
 pub fn manifest(data: &[u8]) {
     match mpd::read(data) {
-        Ok(periods) => periods.iter().for_each(|period| choose(&service::dash::services(period), data.len() as u8)),
-        Err(error) => drop(black_box(error.to_string())),
+        Ok(periods) => {
+            for period in &periods {
+                choose(&service::dash::services(period), data.len() as u8);
+            }
+        }
+        Err(error) => {
+            black_box(error.to_string());
+        }
     }
 }
 
@@ -77,7 +83,10 @@ pub fn manifest(data: &[u8]) {
 pub fn playlist(data: &[u8]) {
     let read = match crate::syntax::playlist::read(data) {
         Ok(read) => read,
-        Err(error) => return drop(black_box(error.to_string())),
+        Err(error) => {
+            black_box(error.to_string());
+            return;
+        }
     };
     let services = service::hls::services(&read);
     let carriers: HashSet<_> = services.iter().map(|service| &service.carrier).collect();

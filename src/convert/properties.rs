@@ -58,7 +58,8 @@ fn write(seed: u16, (acmod, lfeon): (u8, bool), size: FrameSize) -> Option<Writt
             let channel = &mut block.channels[slot];
             channel.exponents =
                 Exponents::fit(&limits, bins, if slot == LFE { D15 } else { [D15, D25, D45][below(3)] });
-            (channel.blksw, channel.dithflag) = (slot < LFE && below(4) == 0, slot < LFE && below(2) == 0);
+            channel.blksw = slot < LFE && below(4) == 0;
+            channel.dithflag = slot < LFE && below(2) == 0;
         }
         blocks.push(block);
     }

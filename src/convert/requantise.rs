@@ -41,7 +41,7 @@ pub fn requantise(
     seed: u32,
 ) -> Result<Vec<u8>> {
     let frame_bits = 8.0 * size.bytes() as f32;
-    let is_starved = |bins: usize| frame_bits < LEAST_BITS_PER_BIN * bins as f32;
+    let is_short_of_bits = |bins: usize| frame_bits < LEAST_BITS_PER_BIN * bins as f32;
     let source_bits = mantissa_bits(&sources);
     // Short frames send it last in a set, and it fits only a set that began where the encoder's did.
     let convexpstr = sources.iter().find_map(|source| source.convexpstr).filter(|_| header.bsi.convsync);
@@ -51,15 +51,16 @@ pub fn requantise(
         && let Some((room, syncframe)) = frame.side_information()
     {
         let nearly_fits = room as f32 >= MANTISSAS_TO_KEEP_EXPONENTS * source_bits as f32;
-        if nearly_fits || (room as f32 >= ROOM_TO_KEEP_EXPONENTS * frame_bits && !is_starved(frame.coded_bins())) {
+        if nearly_fits || (room as f32 >= ROOM_TO_KEEP_EXPONENTS * frame_bits && !is_short_of_bits(frame.coded_bins()))
+        {
             return frame.quantise(room, syncframe);
         }
     }
 
     // A coupled channel of AC-3 cannot go on above the coupling channel, as an extended one does.
-    if reason == Reason::SpectralExtension || is_starved(frame.coded_bins()) {
+    if reason == Reason::SpectralExtension || is_short_of_bits(frame.coded_bins()) {
         frame.separate();
-        if is_starved(frame.coded_bins()) {
+        if is_short_of_bits(frame.coded_bins()) {
             frame.narrow(frame_bits / NARROWED_BITS_PER_BIN);
         }
         frame.rematrix();
@@ -193,7 +194,8 @@ impl<'a> Frame<'a> {
         for block in &mut self.blocks {
             block.model = model;
             for (channel, fgaincod) in block.channels.iter_mut().zip(fgaincod) {
-                (channel.fgaincod, channel.delta) = (fgaincod, Delta::default());
+                channel.fgaincod = fgaincod;
+                channel.delta = Delta::default();
                 // Dither follows the exponents, and the coarsest lie far above most coefficients.
                 channel.dithflag &= !matches!(choice, Choice::Coarsest);
             }

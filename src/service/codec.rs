@@ -99,6 +99,11 @@ impl Codec {
         }
     }
 
+    /// AAC as a transport stream carries it.
+    pub fn is_framed_aac(self) -> bool {
+        matches!(self, Self::Loas | Self::Adts)
+    }
+
     pub fn is_next_generation(self) -> bool {
         matches!(self, Self::Ac4 | Self::MpegH | Self::DtsUhd)
     }

@@ -196,6 +196,17 @@ impl Service {
         }
     }
 
+    /// Whether it is an associated service that the receiver mixes into a main.
+    pub fn is_mixed_in(&self) -> bool {
+        self.receiver_mix && !self.kind.is_main()
+    }
+
+    /// Whether its asvc has the bit for the mainid of `main`.
+    pub fn names(&self, main: &Self) -> bool {
+        let bit = main.mainid.and_then(|mainid| 1u8.checked_shl(mainid.into()));
+        main.kind.is_main() && bit.zip(self.asvc).is_some_and(|(bit, asvc)| asvc & bit != 0)
+    }
+
     /// The language, unless the code stands for something else.
     fn spoken(&self) -> Option<&Language> {
         self.language.as_ref().filter(|language| !language.is_placeholder())

@@ -72,7 +72,7 @@ pub fn titles(all: &[Presentation]) -> Vec<String> {
 
 /// Every presentation of a programme: each main in the order signalled, followed by its mixes.
 pub fn presentations(services: &[Service]) -> Vec<Presentation<'_>> {
-    let partial = services.iter().filter(|service| service.receiver_mix && !service.kind.is_main());
+    let partial = services.iter().filter(|service| service.is_mixed_in());
     let partial: Vec<_> = partial.filter(|service| is_offered(services, service)).collect();
     let links: Vec<_> = partial.iter().map(|associated| mains_for(services, associated)).collect();
     let mut all = Vec::new();
@@ -87,7 +87,9 @@ pub fn presentations(services: &[Service]) -> Vec<Presentation<'_>> {
             ServiceType::MusicAndEffects => !has_dialogue,
             _ => !main.receiver_mix,
         };
-        all.extend(alone.then(|| Presentation::alone(main)));
+        if alone {
+            all.push(Presentation::alone(main));
+        }
         all.extend(mixes);
     }
     all
@@ -124,11 +126,10 @@ pub(super) fn mains_for<'a>(services: &'a [Service], associated: &Service) -> Ve
         mains.iter().copied().filter(|main| main.half.is_some() && main.spoken() == associated.spoken()).collect();
     mains.retain(|main| halves.iter().all(|half| half.carrier != main.carrier || half.half == main.half));
     let pid = associated.carrier.pid();
-    let links: [&dyn Fn(&Service) -> bool; 3] = [
-        &|main| associated.depends_on.contains(&main.carrier),
-        &|main| main.mainid.zip(associated.asvc).is_some_and(|(mainid, asvc)| mainid < 8 && asvc >> mainid & 1 == 1),
-        &|main| pid.is_some() && main.carrier.pid() == pid,
-    ];
+    let links: [&dyn Fn(&Service) -> bool; 3] =
+        [&|main| associated.depends_on.contains(&main.carrier), &|main| associated.names(main), &|main| {
+            pid.is_some() && main.carrier.pid() == pid
+        }];
     if links.into_iter().any(|link| narrow(&mut mains, link)) {
         return mains;
     }

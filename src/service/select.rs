@@ -59,7 +59,9 @@ fn overridden<'a>(
 ) -> Vec<Presentation<'a>> {
     let is_forced =
         |service: &&Service| service.preselection.as_ref().map(|mix| &mix.id) == wanted.preselection.as_ref();
-    if let Some(forced) = services.iter().find(is_forced).filter(|_| wanted.preselection.is_some()) {
+    if wanted.preselection.is_some()
+        && let Some(forced) = services.iter().find(is_forced)
+    {
         return vec![Presentation::alone(forced)];
     }
     let on = |pid: Option<Pid>| services.iter().filter(move |service| pid.is_some() && service.carrier.pid() == pid);

@@ -80,13 +80,11 @@ impl Sniffer {
 
             let known = observed.substreams.get(&bsi.substreamid);
             let fields = &bsi.metadata;
-            let steers =
-                [fields.extpgmscl, fields.panmean, fields.dmixscl].iter().any(Option::is_some) || bsi.mixdata2e;
             let service = DolbyService {
                 service_type: fields.bsmod.or(known.map(|known| known.service_type)).unwrap_or(0),
                 // The first count stands, or each advert break would be a change of services.
                 channels: known.map_or(Some(bsi.channels() as u8), |known| known.channels),
-                mixinfoexists: steers || known.is_some_and(|known| known.mixinfoexists),
+                mixinfoexists: bsi.steers() || known.is_some_and(|known| known.mixinfoexists),
                 ..DolbyService::default()
             };
             let new_service = !bsi.is_dependent() && known != Some(&service);

@@ -116,10 +116,12 @@ fn describe(service: &mut Service, descriptors: &Descriptors, seen: &Observed, h
     };
     // Until its first packet shows whether it has control data, it must not replace the main.
     service.idle |= !seen.heard && stated_mix.is_none() && stated_kind.is_some_and(|kind| !kind.is_main());
-    let likely = match service.receiver_mix {
-        true if is_general => ServiceType::Commentary,
-        true => ServiceType::VisuallyImpaired,
-        false => ServiceType::CompleteMain,
+    let likely = if !service.receiver_mix {
+        ServiceType::CompleteMain
+    } else if is_general {
+        ServiceType::Commentary
+    } else {
+        ServiceType::VisuallyImpaired
     };
     service.kind = stated_kind.unwrap_or(likely);
 

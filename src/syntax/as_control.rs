@@ -86,6 +86,9 @@ pub struct AsControl {
 const TEXT_TAG: &[u8; 5] = b"DTGAD";
 
 impl AsControl {
+    /// No fade, and a centred pan.
+    pub(crate) const NEUTRAL: Self = Self { version: 0x31, fade: FadeByte(0), pan: PanByte(0), gains: None };
+
     /// In the lowest version that holds the values.
     pub(crate) fn new(fade: FadeByte, pan: PanByte, gains: Option<GainBytes>) -> Self {
         Self { version: if gains.is_some() { 0x32 } else { 0x31 }, fade, pan, gains }
@@ -114,7 +117,7 @@ impl AsControl {
     }
 
     /// The six bytes that follow AS_text_tag.
-    pub(crate) fn to_bytes(self) -> [u8; 6] {
+    fn to_bytes(self) -> [u8; 6] {
         let [center, front, surround] =
             self.gains.map_or([0xFF; 3], |gains| [gains.center.0, gains.front.0, gains.surround.0]);
         [self.version, self.fade.0, self.pan.0, center, front, surround]

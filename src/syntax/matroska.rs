@@ -17,8 +17,8 @@ const LONGEST_HEADER: usize = 12;
 /// Tracks holds each codec's private data, and that of styled subtitles can be long.
 const LONGEST_BODY: u64 = 4 << 20;
 /// How many top-level elements are looked at, and how many SeekHeads are read.
-const MOST_ELEMENTS: usize = 64;
-const MOST_SEEK_HEADS: usize = 2;
+const MAX_ELEMENTS: usize = 64;
+const MAX_SEEK_HEADS: usize = 2;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub struct TrackFlags {
@@ -34,7 +34,7 @@ pub fn track_flags(mut read: impl FnMut(u64, usize) -> Vec<u8>) -> Option<Vec<Tr
     let (mut at, mut segment) = (0u64, 0);
     // A flag that is set afterwards makes Tracks longer, so an editor may move it behind the Clusters.
     let (mut indexed, mut seek_heads) = (Vec::new(), 0);
-    for _ in 0..MOST_ELEMENTS {
+    for _ in 0..MAX_ELEMENTS {
         let Some(header) = Header::read(&read(at, LONGEST_HEADER)).filter(|header| header.id != CLUSTER) else {
             at = indexed.pop()?;
             continue;
@@ -43,15 +43,18 @@ pub fn track_flags(mut read: impl FnMut(u64, usize) -> Vec<u8>) -> Option<Vec<Tr
         let mut body = || (header.size <= LONGEST_BODY).then(|| read(start, header.size as usize));
         at = start.checked_add(header.size)?;
         match header.id {
-            SEGMENT => (at, segment) = (start, start),
+            SEGMENT => {
+                at = start;
+                segment = start;
+            }
             TRACKS => {
                 return Some(children(&body()?).filter(|(id, _)| *id == TRACK_ENTRY).map(|it| entry(it.1)).collect());
             }
-            SEEK_HEAD if seek_heads < MOST_SEEK_HEADS => {
+            SEEK_HEAD if seek_heads < MAX_SEEK_HEADS => {
                 seek_heads += 1;
                 let body = body()?;
                 let positions = children(&body).filter_map(|(_, seek)| way_to_tracks(seek));
-                indexed.extend(positions.filter_map(|position| position.checked_add(segment)).take(MOST_ELEMENTS));
+                indexed.extend(positions.filter_map(|position| position.checked_add(segment)).take(MAX_ELEMENTS));
             }
             _ => {}
         }

@@ -139,7 +139,10 @@ fn first_tag(markup: &str) -> (&str, usize) {
         match (quote, byte) {
             (_, b'<') => return (&markup[..at], values),
             (None, b'>') => return (&markup[..=at], values),
-            (None, b'"' | b'\'') => (quote, values) = (Some(byte), values + 1),
+            (None, b'"' | b'\'') => {
+                quote = Some(byte);
+                values += 1;
+            }
             _ if quote == Some(byte) => quote = None,
             _ => {}
         }

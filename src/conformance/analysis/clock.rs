@@ -1,5 +1,6 @@
 //! The time in a programme, in seconds from the start of the stream.
 
+use crate::syntax::multiplex::TimeBase;
 use crate::syntax::pes::{TICKS_PER_SECOND, ticks_between};
 
 /// Timestamps further apart than this many seconds are of different time bases.
@@ -30,10 +31,15 @@ impl Clock {
         self.now
     }
 
-    /// Returns whether `pcr` follows on from the last.
-    pub fn follow_pcr(&mut self, pcr: u64, discontinuity: bool) -> bool {
-        if discontinuity || !std::mem::replace(&mut self.has_pcr, true) {
-            self.ticks = None;
+    /// `signalled` is what discontinuity_indicator says. A jump that it does not announce is a new time base too.
+    pub fn follow_pcr(&mut self, pcr: u64, signalled: TimeBase) -> TimeBase {
+        match signalled {
+            TimeBase::Continues if self.has_pcr => {}
+            TimeBase::Continues => {
+                self.has_pcr = true;
+                self.ticks = None;
+            }
+            TimeBase::New => self.ticks = None,
         }
         self.advance(pcr)
     }
@@ -46,11 +52,11 @@ impl Clock {
         }
     }
 
-    fn advance(&mut self, to: u64) -> bool {
+    fn advance(&mut self, to: u64) -> TimeBase {
         let step = self.ticks.replace(to).map(|from| seconds_between(from, to));
-        let Some(step) = step.filter(|step| (0.0..JUMP).contains(step)) else { return false };
+        let Some(step) = step.filter(|step| (0.0..JUMP).contains(step)) else { return TimeBase::New };
         self.now += step;
-        true
+        TimeBase::Continues
     }
 
     /// When audio with this PTS is heard, counted so that the first is heard as it arrives.
@@ -82,9 +88,11 @@ mod tests {
 
     #[test]
     fn time_runs_on_through_a_wrap_and_stands_still_over_a_jump() {
+        use TimeBase::{Continues, New};
         let mut clock = Clock::default();
-        let follows = [(1 << 33) - 45_000, 45_000, 900_000_000, 900_009_000].map(|pcr| clock.follow_pcr(pcr, false));
-        assert_eq!(follows, [false, true, false, true]);
+        let follows =
+            [(1 << 33) - 45_000, 45_000, 900_000_000, 900_009_000].map(|pcr| clock.follow_pcr(pcr, Continues));
+        assert_eq!(follows, [New, Continues, New, Continues]);
         assert!((clock.now() - 1.1).abs() < 1e-9);
     }
 }

@@ -59,6 +59,13 @@ enum Position {
     },
 }
 
+/// When to look for a frame, if the stream is out of step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Search {
+    Now,
+    Later,
+}
+
 #[derive(Debug, Default)]
 pub struct Elementary {
     continuity: Continuity,
@@ -120,14 +127,14 @@ impl Elementary {
             let taken = payload.len().min(*left);
             *left -= taken;
             self.data.extend_from_slice(&payload[..taken]);
-            let search = *left == 0 && taken > 0 || self.data.len() >= self.searched + SEARCH_STEP;
-            self.frames(search, each);
+            let is_due = *left == 0 && taken > 0 || self.data.len() >= self.searched + SEARCH_STEP;
+            self.frames(if is_due { Search::Now } else { Search::Later }, each);
         }
     }
 
     /// The stream has ended.
     pub fn finish(&mut self, each: &mut impl FnMut(Event)) {
-        self.frames(true, each);
+        self.frames(Search::Now, each);
         if !self.has_framed && self.data.len() >= SHORT_SEARCH_LEN {
             each(Event::Unframed(self.data.len()));
         }
@@ -138,10 +145,10 @@ impl Elementary {
         each(Event::Loss(cause));
     }
 
-    fn frames(&mut self, mut search: bool, each: &mut impl FnMut(Event)) {
+    fn frames(&mut self, mut search: Search, each: &mut impl FnMut(Event)) {
         loop {
             let Some(framing) = self.framing else {
-                if search && self.search(each) {
+                if search == Search::Now && self.search(each) {
                     continue;
                 }
                 return;
@@ -155,7 +162,7 @@ impl Elementary {
                 None if self.data.len() >= Framing::HEADER_LEN => {
                     each(Event::Loss("a frame does not begin where the last one ends"));
                     self.framing = None;
-                    search = true;
+                    search = Search::Now;
                 }
                 _ => return,
             }

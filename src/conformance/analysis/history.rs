@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::heard::Heard;
+use super::observations::Observations;
 use super::signalling::{Signalling, place};
 use super::timeline::Timeline;
 use crate::conformance::profile::Profile;
@@ -10,7 +10,7 @@ use crate::dsp::Steering;
 use crate::service::{Service, ServiceType};
 use crate::syntax::ts::Pid;
 
-const MOST_SERVICES: usize = 256;
+const MAX_SERVICES: usize = 256;
 
 #[derive(Debug)]
 pub struct Entry {
@@ -34,16 +34,17 @@ impl History {
         self.0.values()
     }
 
-    pub fn update(&mut self, signalling: &Signalling, heard: &Heard) {
+    pub fn update(&mut self, signalling: &Signalling, observations: &Observations) {
         for service in &signalling.services {
             let (pid, substream) = place(service);
             let Some(profile) = signalling.component(pid).map(|component| component.profile) else { continue };
             let key = (pid, substream, service.preselection.as_ref().map(|mix| mix.id.clone()));
-            let service = Service { channels: heard.channels(service).map(|count| count as u8), ..service.clone() };
+            let service =
+                Service { channels: observations.channels(service).map(|count| count as u8), ..service.clone() };
             if let Some(entry) = self.0.get_mut(&key) {
                 entry.service = service;
                 entry.profile = profile;
-            } else if self.0.len() < MOST_SERVICES {
+            } else if self.0.len() < MAX_SERVICES {
                 self.0.insert(key, Entry { service, profile, seconds: 0.0, damaged: 0, timeline: Timeline::default() });
             }
         }

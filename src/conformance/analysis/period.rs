@@ -9,11 +9,6 @@ pub enum Coverage {
     Partial,
 }
 
-/// The chanmap bits of an independent frame and its dependent frames.
-pub fn locations(frames: &[Bsi]) -> u16 {
-    frames.iter().fold(0, |all, bsi| all | bsi.locations())
-}
-
 /// The frames of each service in a period.
 pub fn services_in(period: &[Bsi]) -> impl Iterator<Item = &[Bsi]> {
     period.chunk_by(|_, next| next.is_dependent()).filter(|frames| !frames[0].is_dependent())

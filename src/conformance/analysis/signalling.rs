@@ -66,7 +66,7 @@ impl Component {
 
     /// It is signalled as AAC, by its stream_type or by SCTE's descriptor.
     pub fn follows_scte_193(&self) -> bool {
-        matches!(self.codec, Some(Codec::Loas | Codec::Adts)) || self.descriptors.mpeg_aac.is_some()
+        self.codec.is_some_and(Codec::is_framed_aac) || self.descriptors.mpeg_aac.is_some()
     }
 
     pub fn is_next_generation(&self) -> bool {
@@ -86,19 +86,19 @@ pub struct Signalling {
     pub components: Vec<Component>,
     pub services: Vec<Service>,
     /// This version or an earlier one has signalling that only SCTE and ATSC use.
-    pub north_american: bool,
+    north_american: bool,
     /// Indices into `services`: an associated service, and a main that it is mixed with.
     links: Vec<(usize, usize)>,
 }
 
 impl Signalling {
     /// `profile` is `None` to choose one for each stream.
-    pub fn new(pmt: &Pmt, profile: Option<Profile>, was_north_american: bool) -> Self {
+    pub fn new(pmt: &Pmt, profile: Option<Profile>, previous: &Self) -> Self {
         let mut components: Vec<_> = pmt.streams.iter().map(Component::new).collect();
         let registered = |name: &[u8]| split(&pmt.descriptors).any(|(tag, body)| tag == 0x05 && body.starts_with(name));
         let has_scte_descriptor =
             |it: &Component| it.descriptors.mpeg_aac.is_some() || it.descriptors.emergency.is_some();
-        let north_american = was_north_american
+        let north_american = previous.north_american
             || registered(b"SCTE")
             || registered(b"GA94")
             || components.iter().any(has_scte_descriptor);
@@ -130,9 +130,9 @@ impl Signalling {
         let inferred: Vec<_> =
             presentations(services).iter().filter_map(|mix| index(mix.associated?).zip(index(mix.main))).collect();
         self.links.clear();
-        for (at, associated) in services.iter().enumerate().filter(|(_, service)| is_mixed_in(service)) {
+        for (at, associated) in services.iter().enumerate().filter(|(_, service)| service.is_mixed_in()) {
             // A receiver passes over a link that makes no sense. The rules hold the stream to it.
-            let named = services.iter().enumerate().filter(|(_, main)| names(associated, main));
+            let named = services.iter().enumerate().filter(|(_, main)| associated.names(main));
             let mut links: Vec<_> = named.map(|(main, _)| (at, main)).collect();
             if links.is_empty() {
                 links.extend(inferred.iter().filter(|&&(other, _)| other == at));
@@ -158,17 +158,6 @@ impl Signalling {
         let links = self.links.iter().filter(|&&(index, _)| self.services[index].carrier == associated.carrier);
         links.map(|&(_, main)| &self.services[main])
     }
-}
-
-/// Whether it is an associated service that the receiver mixes into a main.
-pub fn is_mixed_in(service: &Service) -> bool {
-    service.receiver_mix && !service.kind.is_main()
-}
-
-/// Whether the asvc of `associated` has the bit for the mainid of `main`.
-pub fn names(associated: &Service, main: &Service) -> bool {
-    let bit = main.mainid.and_then(|mainid| 1u8.checked_shl(mainid.into()));
-    main.kind.is_main() && bit.zip(associated.asvc).is_some_and(|(bit, asvc)| asvc & bit != 0)
 }
 
 /// The PID and substream of a service in a transport stream.

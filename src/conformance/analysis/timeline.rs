@@ -3,7 +3,7 @@
 use crate::dsp::Steering;
 
 /// When the stream outgrows them, the slots double in length.
-const MOST_SLOTS: usize = 1200;
+const MAX_SLOTS: usize = 1200;
 
 /// The lowest and highest of some values.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,7 +42,7 @@ impl Default for Timeline {
 impl Timeline {
     /// Notes audio between two times in seconds.
     pub fn add(&mut self, from: f64, to: f64, steering: Option<Steering>) {
-        while (to / self.slot_seconds) as usize >= MOST_SLOTS {
+        while (to / self.slot_seconds) as usize >= MAX_SLOTS {
             self.slots = self.slots.chunks(2).map(|pair| pair[0].join(pair[pair.len() - 1])).collect();
             self.slot_seconds *= 2.0;
         }
@@ -72,7 +72,7 @@ mod tests {
             steering.fade.0 = if second == 1000 { -12.0 } else { 0.0 };
             timeline.add(second.into(), f64::from(second) + 0.02, Some(steering));
         }
-        assert!(timeline.slots.len() <= MOST_SLOTS);
+        assert!(timeline.slots.len() <= MAX_SLOTS);
         let at = |second: u32| timeline.slots[(f64::from(second) / timeline.slot_seconds) as usize];
         assert_eq!((at(1000).fade_db, at(DAY).fade_db), (Some(Range(-12.0, 0.0)), Some(Range(0.0, 0.0))));
         assert_eq!([19, 20, 21].map(|day| at(day * DAY + DAY / 2).present), [true, false, true]);

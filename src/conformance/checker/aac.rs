@@ -10,6 +10,7 @@ use crate::conformance::rules::scte193::{self, DecoderBuffer, RandomAccess};
 use crate::dsp::Steering;
 use crate::service::Codec;
 use crate::syntax::framing::Framing;
+use crate::syntax::multiplex::TimeBase;
 use crate::syntax::{Error, aac};
 
 /// PES packets further apart than this many seconds have a pause between them.
@@ -29,8 +30,9 @@ pub struct AacTrack {
 impl AacTrack {
     pub fn take(&mut self, frame: &Frame, steering: Option<Steering>, cx: &mut Context) {
         let codec = if frame.framing == Framing::Loas { Codec::Loas } else { Codec::Adts };
-        cx.heard.observe(cx.component.pid, |seen| seen.codec = Some(codec));
-        let since_last_pes = frame.pts().and_then(|pts| Some(seconds_between(self.last_pes_pts.replace(pts)?, pts)));
+        cx.observations.observe(cx.component.pid, |seen| seen.codec = Some(codec));
+        let since_last_pes = self.last_pes_pts.zip(frame.pts()).map(|(last, pts)| seconds_between(last, pts));
+        self.last_pes_pts = frame.pts().or(self.last_pes_pts);
         // Without a configuration, only the timestamps tell how much audio goes by.
         let estimate = since_last_pes.filter(|seconds| (0.0..LONGEST_PES).contains(seconds)).unwrap_or(0.0);
 
@@ -63,7 +65,9 @@ impl AacTrack {
     /// Returns the frame's duration in seconds.
     fn check(&mut self, frame: &mut aac::Frame, codec: Codec, cx: &mut Context) -> f64 {
         let config = &frame.config;
-        self.format.take_if(|format| !Arc::ptr_eq(&format.config, config));
+        if self.format.as_ref().is_some_and(|format| !Arc::ptr_eq(&format.config, config)) {
+            self.format = None;
+        }
         let format = self.format.get_or_insert_with(|| aac::Format::new(config.clone()));
         let channels = config.channels() as u32;
         cx.set_format(0, AudioFormat { codec, rate: config.rate, channels, locations: None });
@@ -92,8 +96,8 @@ impl AacTrack {
         frame.units.len() as f64 * f64::from(config.frame_length) / f64::from(config.rate)
     }
 
-    pub fn follow_pcr(&mut self, pcr: u64, continuous: bool, out: &mut Reporter) {
-        if !continuous {
+    pub fn follow_pcr(&mut self, pcr: u64, time_base: TimeBase, out: &mut Reporter) {
+        if time_base == TimeBase::New {
             self.buffer = DecoderBuffer::default();
         }
         self.buffer.check(pcr, out);

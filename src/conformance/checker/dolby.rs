@@ -1,21 +1,19 @@
 //! Gathering the frames of an AC-3 or E-AC-3 stream into periods for the rules.
 
-use crate::conformance::analysis::{AudioFormat, Coverage, Frame, Timestamps, locations, services_in};
+use crate::conformance::analysis::{AudioFormat, Coverage, Frame, Timestamps, services_in};
 use crate::conformance::rules::a53::{self, SampleClock};
 use crate::conformance::rules::context::Context;
 use crate::dsp::Steering;
 use crate::service::Codec;
 use crate::syntax::descriptors::DolbyService;
-use crate::syntax::eac3::{Bsi, check_crc};
-
-/// Eight independent frames with eight dependent frames each.
-const MOST_FRAMES: usize = 72;
+use crate::syntax::eac3::{Bsi, MAX_PERIOD_FRAMES, check_crc, locations};
 
 #[derive(Default)]
 pub struct DolbyTrack {
     period: Vec<Bsi>,
     /// The PTS and the control data that the PES header gave the period's first frame.
-    start: (Option<u64>, Option<Steering>),
+    given_pts: Option<u64>,
+    control: Option<Steering>,
     /// The period began where the last one ended.
     follows_on: bool,
     timestamps: Timestamps,
@@ -36,14 +34,15 @@ impl DolbyTrack {
         };
         let last = self.period.iter().rfind(|earlier| !earlier.is_dependent());
         let begins_period = !bsi.is_dependent() && last.is_none_or(|last| bsi.substreamid <= last.substreamid);
-        if let Some(first) = self.period.first().filter(|_| begins_period || self.period.len() == MOST_FRAMES) {
+        if let Some(first) = self.period.first().filter(|_| begins_period || self.period.len() == MAX_PERIOD_FRAMES) {
             let whole = self.follows_on || first.substreamid == 0 && !first.is_dependent();
             // Dependent frames whose parent is lost do not show where a period ends.
             self.follows_on |= last.is_some();
             self.close(if whole { Coverage::Whole } else { Coverage::Partial }, cx);
         }
         if self.period.is_empty() {
-            self.start = (frame.pts(), steering);
+            self.given_pts = frame.pts();
+            self.control = steering;
         }
         self.period.push(bsi);
     }
@@ -61,13 +60,13 @@ impl DolbyTrack {
     }
 
     fn close(&mut self, coverage: Coverage, cx: &mut Context) {
-        let (given_pts, control) = self.start;
+        let Self { given_pts, control, .. } = *self;
         let seconds = f64::from(self.period[0].samples()) / f64::from(self.period[0].rate);
         let pts = self.timestamps.next(given_pts, seconds);
         if coverage == Coverage::Whole {
             self.observe(cx);
             if let Some(pts) = pts {
-                cx.heard.period_starts.insert(cx.component.pid, pts);
+                cx.observations.period_starts.insert(cx.component.pid, pts);
             }
         }
         for frames in services_in(&self.period) {
@@ -86,12 +85,12 @@ impl DolbyTrack {
             let (bsi, locations) = (&frames[0], locations(frames));
             let channels = Bsi::channels_at(locations);
             cx.set_format(bsi.substreamid, AudioFormat { codec, rate: bsi.rate, channels, locations: Some(locations) });
-            cx.heard.observe(cx.component.pid, |seen| {
+            cx.observations.observe(cx.component.pid, |seen| {
                 seen.codec = Some(codec);
                 let service: &mut DolbyService = seen.substreams.entry(bsi.substreamid).or_default();
                 service.service_type = bsi.metadata.bsmod.unwrap_or(service.service_type);
                 service.channels = Some(channels as u8);
-                service.mixinfoexists |= steering(bsi).is_some();
+                service.mixinfoexists |= bsi.steers();
             });
         }
     }
@@ -99,6 +98,5 @@ impl DolbyTrack {
 
 /// `None` unless the frame says how to treat another service.
 fn steering(bsi: &Bsi) -> Option<Steering> {
-    let steers = bsi.metadata.extpgmscl.or(bsi.metadata.panmean).is_some() || bsi.mixdata2e;
-    steers.then(|| Steering::from(&bsi.metadata))
+    bsi.steers().then(|| Steering::from(&bsi.metadata))
 }

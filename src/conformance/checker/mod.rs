@@ -16,7 +16,7 @@ use crate::syntax::tables::Tables;
 use crate::syntax::ts::{Packet, PacketStream, Pid};
 
 /// Programmes after this many are not checked.
-const MOST_PROGRAMMES: usize = 256;
+const MAX_PROGRAMMES: usize = 256;
 
 /// Checks a transport stream that comes in chunks of any size.
 #[derive(Default)]
@@ -64,7 +64,7 @@ impl Checker {
     }
 
     /// Why nothing could be checked, if so.
-    pub fn obstacle(&self) -> Option<&'static str> {
+    pub fn why_unchecked(&self) -> Option<&'static str> {
         match (self.has_packets, self.programmes.is_empty()) {
             (false, _) => Some("the input is not a transport stream"),
             (true, true) => Some("the stream has no PAT, or none of the PMTs that it lists"),
@@ -107,7 +107,7 @@ impl Checker {
         let now = self.seconds();
         self.routes = self.tables.pids().map(|pid| (pid, vec![None])).collect();
         for (&number, pmt) in &self.tables.pmts {
-            if !self.programmes.contains_key(&number) && self.programmes.len() == MOST_PROGRAMMES {
+            if !self.programmes.contains_key(&number) && self.programmes.len() == MAX_PROGRAMMES {
                 continue;
             }
             let programme = self.programmes.entry(number).or_insert_with(|| Programme::new(number, now));

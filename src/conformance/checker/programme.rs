@@ -3,17 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::track::{Track, pts_in};
-use crate::conformance::analysis::{Clock, Entry, Heard, History, Signalling, place};
+use crate::conformance::analysis::{Clock, Entry, History, Observations, Signalling, place};
 use crate::conformance::profile::Profile;
 use crate::conformance::rules::context::Context;
 use crate::conformance::rules::findings::Findings;
 use crate::conformance::rules::{a53, dvb, iso14496, scte193, scte243};
 use crate::syntax::descriptors::VirtualChannel;
+use crate::syntax::multiplex::TimeBase;
 use crate::syntax::psi::Pmt;
 use crate::syntax::ts::{Packet, Pid};
 
 /// Streams of one programme after this many are checked by their descriptors alone.
-const MOST_TRACKS: usize = 64;
+const MAX_TRACKS: usize = 64;
 /// Seconds in which DVB's service tables and ATSC's virtual channel table come, if they are sent.
 const TABLE_WAIT: f64 = 2.5;
 
@@ -37,7 +38,7 @@ pub struct Programme {
     /// When the tables changed, if the rules that wait for further tables have yet to see them.
     unchecked_since: Option<f64>,
     tracks: BTreeMap<Pid, Track>,
-    heard: Heard,
+    observations: Observations,
     history: History,
 }
 
@@ -51,7 +52,7 @@ impl Programme {
             started: now,
             unchecked_since: None,
             tracks: BTreeMap::new(),
-            heard: Heard::default(),
+            observations: Observations::default(),
             history: History::default(),
         }
     }
@@ -77,7 +78,7 @@ impl Programme {
         if self.channel.as_ref() != channel {
             if self.channel.is_some() {
                 self.check_tables(multiplex);
-                self.heard.unsettle(self.now());
+                self.observations.unsettle(self.now());
             }
             self.channel = channel.cloned();
             self.unchecked_since.get_or_insert(self.clock.now());
@@ -87,21 +88,22 @@ impl Programme {
 
     fn set_pmt(&mut self, pmt: &Pmt, multiplex: &mut Multiplex) {
         self.check_tables(multiplex);
-        let next = Signalling::new(pmt, multiplex.profile, self.signalling.north_american);
+        let next = Signalling::new(pmt, multiplex.profile, &self.signalling);
         let has_track = |pid| next.component(pid).is_some_and(|it| it.codec.is_some() || it.may_hide_audio());
         for pid in self.tracks.keys().copied().filter(|&pid| !has_track(pid)).collect::<Vec<_>>() {
             self.with_track(pid, multiplex, Track::finish);
             self.tracks.remove(&pid);
         }
         for pid in pmt.streams.iter().map(|stream| stream.pid).filter(|&pid| has_track(pid)) {
-            if self.tracks.len() < MOST_TRACKS {
+            if self.tracks.len() < MAX_TRACKS {
                 self.tracks.entry(pid).or_default();
             }
         }
-        self.heard.retain(has_track);
-        if std::mem::replace(&mut self.signalling, next).pmt.is_some() {
-            self.heard.unsettle(self.now());
+        self.observations.retain(has_track);
+        if self.signalling.pmt.is_some() {
+            self.observations.unsettle(self.now());
         }
+        self.signalling = next;
         self.describe();
         self.unchecked_since = Some(self.now());
         for component in &self.signalling.components {
@@ -112,8 +114,8 @@ impl Programme {
     }
 
     fn describe(&mut self) {
-        self.signalling.describe(self.heard.observed());
-        self.history.update(&self.signalling, &self.heard);
+        self.signalling.describe(self.observations.observed());
+        self.history.update(&self.signalling, &self.observations);
     }
 
     fn check_tables_if_due(&mut self, multiplex: &mut Multiplex) {
@@ -142,8 +144,8 @@ impl Programme {
                 a53::check_channel(channel, component, out);
             }
             // The others are checked with each frame.
-            let unheard = self.signalling.streams().filter(|service| self.heard.format(service).is_none());
-            for service in unheard.filter(|service| place(service).0 == component.pid) {
+            let unobserved = self.signalling.streams().filter(|service| self.observations.format(service).is_none());
+            for service in unobserved.filter(|service| place(service).0 == component.pid) {
                 a53::check_service(service, service.channels.map(u32::from), self.channel.as_ref(), out);
             }
         }
@@ -152,13 +154,14 @@ impl Programme {
     pub fn push(&mut self, packet: Packet, multiplex: &mut Multiplex) {
         let pid = packet.pid();
         let carries_clock = self.signalling.pmt.as_ref().is_some_and(|pmt| pmt.pcr_pid == pid) && !packet.errored();
-        if let Some(pcr) = packet.pcr().filter(|_| carries_clock) {
-            let continuous = self.clock.follow_pcr(pcr, packet.discontinuity());
+        if carries_clock && let Some(pcr) = packet.pcr() {
+            let signalled = if packet.discontinuity() { TimeBase::New } else { TimeBase::Continues };
+            let time_base = self.clock.follow_pcr(pcr, signalled);
             for component in &self.signalling.components {
                 let Some(track) = self.tracks.get_mut(&component.pid) else { continue };
                 let out =
                     &mut multiplex.findings.about(self.number, component.pid, component.profile, self.clock.now());
-                track.follow_pcr(pcr, continuous, out);
+                track.follow_pcr(pcr, time_base, out);
             }
         }
         if self.tracks.contains_key(&pid) {
@@ -189,14 +192,14 @@ impl Programme {
             signalling: &self.signalling,
             component,
             channel: self.channel.as_ref(),
-            heard: &mut self.heard,
+            observations: &mut self.observations,
             out: multiplex.findings.about(self.number, pid, component.profile, self.clock.now()),
             clock: &mut self.clock,
             history: &mut self.history,
             damage: &mut multiplex.damage,
         };
         work(track, &mut context);
-        if self.heard.take_change() {
+        if self.observations.take_change() {
             self.describe();
         }
     }

@@ -10,6 +10,7 @@ use crate::dsp::Steering;
 use crate::service::Codec;
 use crate::syntax::as_control::AsControl;
 use crate::syntax::framing::{Framing, MpegAudioHeader};
+use crate::syntax::multiplex::TimeBase;
 use crate::syntax::pes::PesHeader;
 use crate::syntax::ts::Packet;
 
@@ -27,7 +28,7 @@ struct Audio {
     dolby: DolbyTrack,
     mpeg_timestamps: Timestamps,
     /// It is not signalled as audio and did not begin as audio. In time, any data would seem to hold frames.
-    dismissed: bool,
+    is_other_data: bool,
 }
 
 impl Track {
@@ -37,13 +38,13 @@ impl Track {
             if let Some(pts) = pts_in(packet) {
                 cx.clock.follow_pts(pts);
             }
-        } else if !self.audio.dismissed || cx.component.codec.is_some() {
+        } else if !self.audio.is_other_data || cx.component.codec.is_some() {
             self.elementary.push(packet, &mut |event| self.audio.take(event, cx));
         }
     }
 
-    pub fn follow_pcr(&mut self, pcr: u64, continuous: bool, out: &mut Reporter) {
-        self.audio.aac.follow_pcr(pcr, continuous, out);
+    pub fn follow_pcr(&mut self, pcr: u64, time_base: TimeBase, out: &mut Reporter) {
+        self.audio.aac.follow_pcr(pcr, time_base, out);
     }
 
     pub fn add_video_point(&mut self, pts: u64) {
@@ -70,7 +71,7 @@ impl Audio {
                 self.dolby.interrupt(cx);
             }
             Event::Unframed(len) => {
-                self.dismissed = cx.service(0).is_none();
+                self.is_other_data = cx.service(0).is_none();
                 cx.add_damage(format_args!("{len} bytes hold no audio frames"));
                 scte193::audio::check_other_data(format_args!("{len} bytes without frames"), cx);
             }
@@ -98,7 +99,7 @@ impl Audio {
 
     fn take_mpeg_frame(&mut self, frame: &Frame, cx: &mut Context) {
         let Some(MpegAudioHeader { rate, samples, mono, .. }) = MpegAudioHeader::read(frame.bytes) else { return };
-        cx.heard.observe(cx.component.pid, |seen| seen.codec = Some(Codec::MpegAudio));
+        cx.observations.observe(cx.component.pid, |seen| seen.codec = Some(Codec::MpegAudio));
         cx.set_format(0, AudioFormat { codec: Codec::MpegAudio, rate, channels: 2 - u32::from(mono), locations: None });
         let seconds = f64::from(samples) / f64::from(rate);
         cx.add_audio(0, self.mpeg_timestamps.next(frame.pts(), seconds), seconds, self.steering);
@@ -107,7 +108,10 @@ impl Audio {
 
 /// The PTS of a PES header that begins in `packet`.
 pub fn pts_in(packet: Packet) -> Option<u64> {
-    packet.starts_unit().then(|| PesHeader::read(packet.payload()).ok()?.pts)?
+    if !packet.starts_unit() {
+        return None;
+    }
+    PesHeader::read(packet.payload()).ok()?.pts
 }
 
 fn take_header(header: &PesHeader, cx: &mut Context) {
@@ -115,7 +119,8 @@ fn take_header(header: &PesHeader, cx: &mut Context) {
         cx.clock.follow_pts(pts);
     }
     let private_data = header.private_data.as_ref();
-    cx.heard.observe(cx.component.pid, |seen| seen.control_data |= private_data.and_then(AsControl::read).is_some());
+    cx.observations
+        .observe(cx.component.pid, |seen| seen.control_data |= private_data.and_then(AsControl::read).is_some());
     if cx.component.follows_scte_193() {
         scte193::control::check(private_data, cx);
     }

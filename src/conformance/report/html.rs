@@ -35,7 +35,7 @@ impl Display for Page<'_> {
         writeln!(f, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\"/>")?;
         writeln!(f, "<title>Audio service check</title>\n<style>\n{}</style>", include_str!("style.css"))?;
         writeln!(f, "</head>\n<body>\n<h1>Audio service check</h1>")?;
-        let bad = checker.obstacle().is_some() || checker.findings().iter().any(|finding| finding.is_shall());
+        let bad = checker.why_unchecked().is_some() || checker.findings().iter().any(|finding| finding.is_shall());
         let class = if bad { "summary bad" } else { "summary" };
         writeln!(f, "<p class=\"{class}\">{}</p>", Escaped(&summary(checker)))?;
         self.services(f)?;
@@ -60,9 +60,10 @@ impl Page<'_> {
             let mainid = service.mainid.map(|mainid| format!("mainid {mainid} ")).unwrap_or_default();
             let asvc = service.asvc.map(|asvc| format!("asvc {}", Hex(asvc))).unwrap_or_default();
             write!(f, "<td>{channels}</td><td>{mainid}{asvc}</td><td>{}</td><td>", entry.profile.name())?;
-            match service.codec.is_next_generation() {
-                true => write!(f, "not read")?,
-                false => write!(f, "{:.1} s", entry.seconds)?,
+            if service.codec.is_next_generation() {
+                write!(f, "not read")?;
+            } else {
+                write!(f, "{:.1} s", entry.seconds)?;
             }
             if entry.damaged > 0 {
                 write!(f, "<small>damaged places: {}</small>", entry.damaged)?;

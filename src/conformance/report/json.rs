@@ -12,7 +12,7 @@ pub fn render(checker: &Checker) -> String {
     let report = json!({
         "profile": checker.profile().map_or("auto", Profile::name),
         "seconds": rounded(checker.seconds()),
-        "not_checked": checker.obstacle(),
+        "not_checked": checker.why_unchecked(),
         "findings": sorted(checker).into_iter().map(finding).collect::<Value>(),
         "services": checker.services().map(service).collect::<Value>(),
     });

@@ -11,8 +11,8 @@ pub fn sorted(checker: &Checker) -> Vec<&Finding> {
 }
 
 pub fn summary(checker: &Checker) -> String {
-    if let Some(obstacle) = checker.obstacle() {
-        return format!("Nothing was checked: {obstacle}.");
+    if let Some(reason) = checker.why_unchecked() {
+        return format!("Nothing was checked: {reason}.");
     }
     let shall = checker.findings().iter().filter(|finding| finding.is_shall()).count();
     let should = checker.findings().len() - shall;

@@ -1,7 +1,7 @@
 //! One stream among the others of its programme.
 
 use super::findings::Reporter;
-use crate::conformance::analysis::{AudioFormat, Clock, Component, Heard, History, Signalling};
+use crate::conformance::analysis::{AudioFormat, Clock, Component, History, Observations, Signalling};
 use crate::dsp::Steering;
 use crate::service::Service;
 use crate::syntax::descriptors::VirtualChannel;
@@ -11,7 +11,7 @@ pub struct Context<'a> {
     pub signalling: &'a Signalling,
     pub component: &'a Component,
     pub channel: Option<&'a VirtualChannel>,
-    pub heard: &'a mut Heard,
+    pub observations: &'a mut Observations,
     pub out: Reporter<'a>,
     pub clock: &'a mut Clock,
     pub history: &'a mut History,
@@ -25,11 +25,11 @@ impl<'a> Context<'a> {
 
     /// Whether the tables and the streams have had time to agree since one of them changed.
     pub fn is_settled(&self) -> bool {
-        self.heard.is_settled(self.clock.now())
+        self.observations.is_settled(self.clock.now())
     }
 
     pub fn set_format(&mut self, substream: u8, format: AudioFormat) {
-        self.heard.set_format(self.component.pid, substream, format, self.clock.now());
+        self.observations.set_format(self.component.pid, substream, format, self.clock.now());
     }
 
     pub fn add_audio(&mut self, substream: u8, pts: Option<u64>, seconds: f64, steering: Option<Steering>) {

@@ -6,7 +6,7 @@ use super::findings::Reporter;
 use super::scte193::control;
 use super::table::*;
 use crate::conformance::analysis::{Component, place};
-use crate::service::{Codec, ServiceType};
+use crate::service::ServiceType;
 use crate::syntax::as_control::AsControl;
 use crate::syntax::descriptors::DolbyService;
 
@@ -19,7 +19,7 @@ pub fn check_signalling(component: &Component, out: &mut Reporter) {
         if let Some(error) = &record.error {
             let message =
                 || format!("{}_descriptor: {error}; it shall hold every field that it announces", record.name);
-            out.check(&DVB_DESCRIPTOR_SYNTAX, false, message);
+            out.report(&DVB_DESCRIPTOR_SYNTAX, message);
         }
     }
     if component.records("AC-3").chain(component.records("enhanced_AC-3")).next().is_some() {
@@ -32,11 +32,11 @@ pub fn check_signalling(component: &Component, out: &mut Reporter) {
         let (mix_type, classification) = (u8::from(audio.complete), audio.editorial_classification);
         let audio_types: &[u8] = match (classification, mix_type) {
             (0, 1) => &[0, 1],
-            (0, _) => return out.field(&DVB_COMBINATION, false, "mix_type of a main", 0, 1),
+            (0, _) => return out.report_field(&DVB_COMBINATION, "mix_type of a main", 0, 1),
             (1 | 3, 1) => &[0, 1, 3],
             (1 | 3, _) => &[3],
             (2, _) | (4, 0) => &[2],
-            (4, _) => return out.field(&DVB_COMBINATION, false, "mix_type of parametric data", 1, 0),
+            (4, _) => return out.report_field(&DVB_COMBINATION, "mix_type of parametric data", 1, 0),
             _ => return,
         };
         let required =
@@ -70,14 +70,16 @@ pub fn check_control(private_data: &[u8; 16], cx: &mut Context) {
     control::check_syntax(&DVB_CONTROL_SYNTAX, private_data, control, &mut cx.out);
 
     let described = cx.service(0).filter(|service| service.kind == ServiceType::VisuallyImpaired && cx.is_settled());
-    let Some((service, own)) = described.and_then(|service| Some((service, cx.heard.format(service)?))) else { return };
-    let is_aac = |codec| matches!(codec, Codec::Loas | Codec::Adts);
+    let Some((service, own)) = described.and_then(|service| Some((service, cx.observations.format(service)?))) else {
+        return;
+    };
     for main in cx.signalling.mains_of(service) {
-        let Some(other) = cx.heard.format(main) else { continue };
+        let Some(other) = cx.observations.format(main) else { continue };
         // With SBR, an AAC core runs at half of the rate that is heard.
-        let same = match is_aac(own.codec) && is_aac(other.codec) {
-            true => [own.rate, own.rate * 2, own.rate / 2].contains(&other.rate),
-            false => (own.codec, own.rate) == (other.codec, other.rate),
+        let same = if own.codec.is_framed_aac() && other.codec.is_framed_aac() {
+            [own.rate, own.rate * 2, own.rate / 2].contains(&other.rate)
+        } else {
+            (own.codec, own.rate) == (other.codec, other.rate)
         };
         let found = format_args!("{} at {} Hz", own.codec.name(), own.rate);
         let required = format_args!("{} at {} Hz, as on PID {}", other.codec.name(), other.rate, place(main).0);

@@ -8,7 +8,7 @@ use crate::conformance::profile::Profile;
 use crate::syntax::ts::Pid;
 
 /// Tables that keep changing can name ever new programmes and PIDs.
-const MOST_FINDINGS: usize = 10_000;
+const MAX_FINDINGS: usize = 10_000;
 
 #[derive(Debug, Clone)]
 pub struct Finding {
@@ -63,19 +63,31 @@ pub struct Reporter<'a> {
 }
 
 impl Reporter<'_> {
-    /// Reports `rule` unless `holds`.
-    pub fn check(&mut self, rule: &'static Rule, holds: bool, message: impl FnOnce() -> String) {
-        if holds || !rule.profiles.contains(&self.profile) {
+    /// Reports that `rule` is broken.
+    pub fn report(&mut self, rule: &'static Rule, message: impl FnOnce() -> String) {
+        if !rule.profiles.contains(&self.profile) {
             return;
         }
         let Self { programme, pid, time: first_time, .. } = *self;
         let Findings { all, index } = self.findings;
         if let Some(&known) = index.get(&(programme, pid, rule.key)) {
             all[known].count += 1;
-        } else if all.len() < MOST_FINDINGS {
+        } else if all.len() < MAX_FINDINGS {
             index.insert((programme, pid, rule.key), all.len());
             all.push(Finding { rule, programme, pid, first_time, count: 1, message: message() });
         }
+    }
+
+    /// Reports `rule` unless it `holds`.
+    pub fn check(&mut self, rule: &'static Rule, holds: bool, message: impl FnOnce() -> String) {
+        if !holds {
+            self.report(rule, message);
+        }
+    }
+
+    /// Reports a field with a wrong value.
+    pub fn report_field(&mut self, rule: &'static Rule, name: &str, found: impl Display, required: impl Display) {
+        self.report(rule, || format!("{name} is {found}; it {} be {required}", rule.severity.name()));
     }
 
     /// Reports a field whose value is not `allowed`.
@@ -87,7 +99,9 @@ impl Reporter<'_> {
         found: impl Display,
         required: impl Display,
     ) {
-        self.check(rule, allowed, || format!("{name} is {found}; it {} be {required}", rule.severity.name()));
+        if !allowed {
+            self.report_field(rule, name, found, required);
+        }
     }
 
     /// Reports a field that has one right value.

@@ -43,7 +43,7 @@ pub fn check_level_value(component: &Component, out: &mut Reporter) {
 pub fn check_level(format: &Format, program: Option<&ProgramConfig>, component: &Component, out: &mut Reporter) {
     let Some((_, level)) = signalled_level(component).filter(|_| format.profile().is_some()) else { return };
     if level <= 5 && program.is_some_and(|program| program.height_crc_matches == Some(true)) {
-        return out.field(&HEIGHT_LEVEL, false, "the level", level, "6 or 7, because the audio has a height extension");
+        return out.report_field(&HEIGHT_LEVEL, "the level", level, "6 or 7, because the audio has a height extension");
     }
     // Level 6 has more channels than level 5, but not its sampling rates.
     let needed = format.level();
@@ -92,13 +92,13 @@ pub fn check_program_config(program: &ProgramConfig, config: &AudioSpecificConfi
         slots.windows(2).find(|it| it[0].zone == it[1].zone && it[0].height as u8 > it[1].height as u8)
     {
         let found = format!("{:?} before {:?} among the {:?} elements", a.height, b.height, a.zone).to_lowercase();
-        out.field(&HEIGHT_ORDER, false, "the order of heights", found, "normal, top, bottom");
+        out.report_field(&HEIGHT_ORDER, "the order of heights", found, "normal, top, bottom");
     }
     let shape_of_program = shape(&program.layout);
     let describes = |value: &u8| Layout::of_configuration(*value).is_some_and(|it| shape(&it) == shape_of_program);
     if let Some(value) = (1..15).find(describes) {
         let required = format_args!("left out, because channelConfiguration {value} has this layout");
-        out.field(&HEIGHT_NEEDLESS, false, "the height extension", "present", required);
+        out.report_field(&HEIGHT_NEEDLESS, "the height extension", "present", required);
     }
     let value = config.channel_configuration;
     let required = format_args!("that of channelConfiguration {value}");
@@ -123,8 +123,8 @@ impl Ancillary {
         out.field(&ANCILLARY_RESERVED, surround != 3, "dolby_surround_mode", 3, "0 to 2");
         out.field(&ANCILLARY_RESERVED, mode != 3, "drc_presentation_mode", 3, "0 to 2");
         match data.not_zero {
-            Some(name) if name.contains("reserved") => out.field(&ANCILLARY_RESERVED, false, name, "not 0", 0),
-            Some(name) => out.field(&ANCILLARY_UNUSED_VALUE, false, name, "not 0", "0 while it is switched off"),
+            Some(name) if name.contains("reserved") => out.report_field(&ANCILLARY_RESERVED, name, "not 0", 0),
+            Some(name) => out.report_field(&ANCILLARY_UNUSED_VALUE, name, "not 0", "0 while it is switched off"),
             None => {}
         }
         let allowed = surround == 0 || format.channels() == 2 || !format.is_settled();
@@ -142,7 +142,7 @@ impl Ancillary {
             (7, "dmix_a_idx with dmix_b_idx", data.dmix_a_idx),
         ];
         if let Some((_, name, _)) = indices.iter().find(|(from, _, index)| channels >= *from && index.is_none()) {
-            out.field(&ANCILLARY_DOWNMIX, false, name, "absent", format_args!("present for {channels} channels"));
+            out.report_field(&ANCILLARY_DOWNMIX, name, "absent", format_args!("present for {channels} channels"));
         }
     }
 }
@@ -152,9 +152,7 @@ fn check_placement(block: &Block, out: &mut Reporter) {
     let name = "the number of data stream elements with ancillary data";
     out.equal(&ANCILLARY_SINGLE, name, block.ancillary_elements.len() as u32, 1);
     for error in block.ancillary_elements.iter().filter_map(|(_, result)| result.as_ref().err()) {
-        out.check(&ANCILLARY_SINGLE, false, || {
-            format!("{error}; one data stream element shall hold all ancillary data")
-        });
+        out.report(&ANCILLARY_SINGLE, || format!("{error}; one data stream element shall hold all ancillary data"));
     }
     if let Some(first) = block.channel_elements().next() {
         out.equal(

@@ -10,15 +10,15 @@ const PRESELECTION: &str = "audio_preselection";
 const EMERGENCY_TAG: u8 = 0xED;
 
 pub fn check_signalling(signalling: &Signalling, component: &Component, out: &mut Reporter) {
-    let has_preselections = signalling.components.iter().any(|other| other.descriptors.preselections.is_some());
     if is_auxiliary(signalling, component) {
         check_auxiliary(component, out);
     } else if component.is_next_generation() {
-        check_main(signalling, component, has_preselections, out);
+        check_main(signalling, component, out);
         check_emergency(component, out);
     } else {
         return;
     }
+    let has_preselections = signalling.components.iter().any(|other| other.descriptors.preselections.is_some());
     let allowed = !has_preselections || component.count_of(0x0A) == 0;
     let required = "absent where the programme has an audio_preselection_descriptor";
     out.field(&PRESELECTION_LANGUAGE, allowed, "the ISO_639_language_descriptor", "present", required);
@@ -46,16 +46,16 @@ fn check_auxiliary(component: &Component, out: &mut Reporter) {
     out.field(&STREAM_IDENTIFIER, identified, "the stream_identifier_descriptor", "absent", "on each auxiliary stream");
 }
 
-fn check_main(signalling: &Signalling, component: &Component, has_preselections: bool, out: &mut Reporter) {
+fn check_main(signalling: &Signalling, component: &Component, out: &mut Reporter) {
     let count = component.records(PRESELECTION).count();
     out.field(&PRESELECTION_ONCE, count <= 1, "the number of audio_preselection_descriptors", count, "at most 1");
     for error in component.records(PRESELECTION).filter_map(|record| record.error.as_ref()) {
         let message = || format!("audio_preselection_descriptor: {error}; it shall hold every field that it announces");
-        out.check(&PRESELECTION_SYNTAX, false, message);
+        out.report(&PRESELECTION_SYNTAX, message);
     }
     let is_carried = |tag| signalling.components.iter().any(|other| other.descriptors.component_tag == Some(tag));
     if let Some(tag) = needed_tags(component).find(|&tag| !is_carried(tag)) {
-        out.check(&STREAM_IDENTIFIER, false, || {
+        out.report(&STREAM_IDENTIFIER, || {
             format!("a preselection needs component_tag {}, which no stream has; its auxiliary stream shall", Hex(tag))
         });
     }
@@ -64,7 +64,7 @@ fn check_main(signalling: &Signalling, component: &Component, has_preselections:
     if let Some(auxiliary) = signalling.components.iter().find(|other| is_auxiliary(signalling, other)) {
         let on_a_main =
             |other: &Component| other.descriptors.preselections.is_some() && !is_auxiliary(signalling, other);
-        let present = has_preselections && signalling.components.iter().any(on_a_main);
+        let present = signalling.components.iter().any(on_a_main);
         let required = format_args!("present, because PID {} is an auxiliary stream", auxiliary.pid);
         out.field(&PRESELECTION_MISSING, present, name, "absent", required);
     }
@@ -94,16 +94,16 @@ fn check_emergency(component: &Component, out: &mut Reporter) {
     let Some(preselections) = &component.descriptors.preselections else { return };
     let known: Vec<_> = preselections.iter().map(|entry| entry.id).collect();
     if let Some(id) = ids.iter().find(|id| !known.contains(id)) {
-        out.field(&EMERGENCY_PRESELECTIONS, false, "preselection_id", id, format_args!("one of {known:?}"));
+        out.report_field(&EMERGENCY_PRESELECTIONS, "preselection_id", id, format_args!("one of {known:?}"));
     }
 }
 
 fn check_emergency_syntax(component: &Component, record: &Record, out: &mut Reporter) {
     if let Some(fault) = component.length_fault(EMERGENCY_TAG, record) {
-        out.check(&EMERGENCY_SYNTAX, false, || format!("emergency_information_descriptor: {fault}"));
+        out.report(&EMERGENCY_SYNTAX, || format!("emergency_information_descriptor: {fault}"));
     } else if let Some(&(bits, value)) = record.reserved.iter().find(|&&(bits, value)| value != (1 << bits) - 1) {
         let name = "a reserved field of the emergency_information_descriptor";
-        out.field(&EMERGENCY_SYNTAX, false, name, format_args!("'{value:0bits$b}'"), "all ones");
+        out.report_field(&EMERGENCY_SYNTAX, name, format_args!("'{value:0bits$b}'"), "all ones");
     }
     for name in ["emergency_information_start_time_ms", "emergency_information_end_time_ms"] {
         if let Some(Value::Number(milliseconds)) = record.field(name) {

@@ -38,7 +38,9 @@ pub(super) fn entry(
 ) -> Result<PmtStream, String> {
     let (pid, audio) = (draft.source.pid, draft.source.audio);
     let incoming = draft.source.descriptors.as_deref().unwrap_or_default();
-    if let Some(family) = draft.incoming_family().filter(|_| draft.kept) {
+    if draft.kept
+        && let Some(family) = draft.incoming_family()
+    {
         return Ok(PmtStream { stream_type: audio.stream_type(family), pid, descriptors: incoming.into() });
     }
     let language = draft.language_code();

@@ -2,7 +2,7 @@
 
 use super::{Codec, Draft, ServiceType};
 use crate::syntax::descriptors::{self, Ac3Coding, DolbyComponent, DolbyService, DolbyStream};
-use crate::syntax::eac3::Bsi;
+use crate::syntax::eac3::{Bsi, locations};
 use crate::syntax::framing::AC3_BIT_RATES;
 use crate::syntax::ts::Pid;
 
@@ -61,9 +61,9 @@ impl DolbyFormat {
             *known = Some(Substream {
                 bsmod: meta.bsmod.or(known.and_then(|known| known.bsmod)),
                 acmod: bsi.acmod,
-                locations: frames.iter().fold(0, |all, bsi| all | bsi.locations()),
+                locations: locations(frames),
                 dsurmod: meta.dsurmod.or(known.map(|known| known.dsurmod)).unwrap_or(0),
-                steers: meta.extpgmscl.or(meta.panmean).is_some() || bsi.mixdata2e || known.is_some_and(|it| it.steers),
+                steers: bsi.steers() || known.is_some_and(|it| it.steers),
             });
         }
         Self {

@@ -2,7 +2,7 @@
 //!
 //! What no receiver could mix is refused under DVB signalling too.
 
-use super::{Codec, Draft, Family, ServiceType};
+use super::{Codec, Draft, Family, Inputs, ServiceType};
 
 fn refusal(draft: &Draft, reason: &str, clause: &str) -> String {
     format!("{} {reason} (ATSC A/53 Part 6 {clause})", draft.subject())
@@ -48,7 +48,7 @@ pub(super) fn check_channels(associated: &Draft, main: &Draft) -> Result<(), Str
 }
 
 /// Finds the stream for each service that is to be a substream. `mains` has those that each service is mixed with.
-pub(super) fn place_substreams(drafts: &mut [Draft], mains: &[Vec<usize>], complete: bool) -> Result<(), String> {
+pub(super) fn place_substreams(drafts: &mut [Draft], mains: &[Vec<usize>], inputs: Inputs) -> Result<(), String> {
     let mut guests: Vec<_> = (0..drafts.len()).filter(|&index| drafts[index].source.substream > 0).collect();
     guests.sort_by_key(|&index| drafts[index].source.substream);
     for index in guests {
@@ -56,7 +56,7 @@ pub(super) fn place_substreams(drafts: &mut [Draft], mains: &[Vec<usize>], compl
         check_guest(guest)?;
         let host = mains[index].iter().copied().find(|&main| drafts[main].source.audio.codec == Codec::Eac3);
         let Some(host) = host else {
-            if complete {
+            if inputs == Inputs::Complete {
                 return Err(refusal(guest, "cannot be a substream, since it has no main in E-AC-3", "5.1"));
             }
             continue;
@@ -72,7 +72,7 @@ pub(super) fn place_substreams(drafts: &mut [Draft], mains: &[Vec<usize>], compl
         if next > 3 {
             return Err(refusal(guest, &format!("would be a fifth independent substream on PID {pid}"), "7.2.8"));
         }
-        if id < next || id > next && complete {
+        if id < next || id > next && inputs == Inputs::Complete {
             return Err(refusal(guest, &format!("cannot be substream {id}: the next on PID {pid} is {next}"), "10.3"));
         }
         drafts[index].host = Some(host);

@@ -75,7 +75,7 @@ impl Audio {
     }
 
     fn is_aac(self) -> bool {
-        matches!(self.codec, Codec::Loas | Codec::Adts)
+        self.codec.is_framed_aac()
     }
 
     pub fn is_dolby(self) -> bool {
@@ -113,6 +113,14 @@ pub struct InputStream {
     pub has_control: bool,
     /// The independent substream of its main's stream that it is to be. 0 gives it a PID of its own.
     pub substream: u8,
+}
+
+/// Whether the streams at hand are all that the programme has.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Inputs {
+    #[default]
+    MoreExpected,
+    Complete,
 }
 
 /// How one stream is to be written.
@@ -157,14 +165,14 @@ struct Draft<'a> {
 }
 
 /// The signalling for `sources`, or why they cannot make a programme. Without a `family`, streams
-/// keep the one that they came in. `complete` says that no further stream is expected.
-pub fn plan(sources: &[InputStream], family: Option<Family>, complete: bool) -> Result<Plan, String> {
+/// keep the one that they came in.
+pub fn plan(sources: &[InputStream], family: Option<Family>, inputs: Inputs) -> Result<Plan, String> {
     let mut drafts: Vec<_> = sources.iter().filter_map(|source| Draft::new(source, family)).collect();
     let is_family_asked = family.is_some();
     let family = family.unwrap_or_else(|| likely_family(&drafts));
     let mut warnings = Vec::new();
-    let mains = rules::link(&mut drafts, family, complete, &mut warnings)?;
-    dolby_rules::place_substreams(&mut drafts, &mains, complete)?;
+    let mains = rules::link(&mut drafts, family, inputs, &mut warnings)?;
+    dolby_rules::place_substreams(&mut drafts, &mains, inputs)?;
     if family == Family::Scte {
         rules::tell_apart(&mut drafts);
     }
@@ -273,7 +281,7 @@ impl<'a> Draft<'a> {
     }
 
     fn is_mixed(&self) -> bool {
-        self.service.receiver_mix && !self.service.kind.is_main()
+        self.service.is_mixed_in()
     }
 
     /// Its language as a descriptor has it.

@@ -3,7 +3,7 @@
 //! AC-3 and E-AC-3 services are linked in the same way, but which may exist is in `dolby_rules`.
 
 use super::super::presentation::mains_for;
-use super::{Codec, Draft, Family, Language, ServiceType, dolby_rules};
+use super::{Codec, Draft, Family, Inputs, Language, ServiceType, dolby_rules};
 
 /// Checks the services and fills in mainid and asvc. Returns the mains that each is mixed with.
 ///
@@ -11,7 +11,7 @@ use super::{Codec, Draft, Family, Language, ServiceType, dolby_rules};
 pub(super) fn link(
     drafts: &mut [Draft],
     family: Family,
-    complete: bool,
+    inputs: Inputs,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Vec<usize>>, String> {
     for draft in drafts.iter_mut().filter(|draft| !draft.kept) {
@@ -23,21 +23,7 @@ pub(super) fn link(
         let clause = draft.clause("Table 5", "8.3.1");
         check_links(draft).map_err(|reason| format!("{} {reason} ({clause})", draft.subject()))?;
     }
-    for index in 0..drafts.len() {
-        // AC-3's descriptor cannot leave mainid out, so recordings often give every main the same.
-        let draft = &drafts[index];
-        let is_inherited = !draft.kept && draft.source.audio.is_dolby() && draft.source.asked.mainid.is_none();
-        if is_inherited && drafts.iter().filter(|other| other.service.mainid == draft.service.mainid).count() > 1 {
-            drafts[index].service.mainid = None;
-        }
-    }
-    for (index, draft) in drafts.iter().enumerate() {
-        let same = |other: &&Draft| draft.service.mainid.is_some() && other.service.mainid == draft.service.mainid;
-        if let Some(other) = drafts[..index].iter().find(same).filter(|other| !(other.kept && draft.kept)) {
-            let (subject, pid, clause) = (draft.subject(), other.source.pid, draft.clause("6.7.2", "8.3.1"));
-            return Err(format!("{subject} has the same mainid as PID {pid} ({clause})"));
-        }
-    }
+    separate_mainids(drafts)?;
 
     let mut all = Vec::new();
     for index in 0..drafts.len() {
@@ -56,13 +42,41 @@ pub(super) fn link(
         let draft = &mut drafts[index];
         if draft.is_mixed() && !draft.kept && mains.is_empty() {
             draft.service.asvc.get_or_insert(1);
-            warnings.extend(complete.then(|| format!("{} has no main service to be mixed with", draft.subject())));
+            if inputs == Inputs::Complete {
+                warnings.push(format!("{} has no main service to be mixed with", draft.subject()));
+            }
         }
         all.push(mains);
     }
 
+    settle_unlinked(drafts, &all, family, inputs)?;
+    Ok(all)
+}
+
+/// Leaves no mainid on two services, unless both are kept as they came.
+fn separate_mainids(drafts: &mut [Draft]) -> Result<(), String> {
     for index in 0..drafts.len() {
-        let linked = all.iter().any(|mains| mains.contains(&index));
+        // AC-3's descriptor cannot leave mainid out, so recordings often give every main the same.
+        let draft = &drafts[index];
+        let is_inherited = !draft.kept && draft.source.audio.is_dolby() && draft.source.asked.mainid.is_none();
+        if is_inherited && drafts.iter().filter(|other| other.service.mainid == draft.service.mainid).count() > 1 {
+            drafts[index].service.mainid = None;
+        }
+    }
+    for (index, draft) in drafts.iter().enumerate() {
+        let same = |other: &&Draft| draft.service.mainid.is_some() && other.service.mainid == draft.service.mainid;
+        if let Some(other) = drafts[..index].iter().find(same).filter(|other| !(other.kept && draft.kept)) {
+            let (subject, pid, clause) = (draft.subject(), other.source.pid, draft.clause("6.7.2", "8.3.1"));
+            return Err(format!("{subject} has the same mainid as PID {pid} ({clause})"));
+        }
+    }
+    Ok(())
+}
+
+/// Gives or takes the mainid of each service that nothing is mixed with. `links` has the mains of each service.
+fn settle_unlinked(drafts: &mut [Draft], links: &[Vec<usize>], family: Family, inputs: Inputs) -> Result<(), String> {
+    for index in 0..drafts.len() {
+        let linked = links.iter().any(|mains| mains.contains(&index));
         if drafts[index].kept || linked {
             continue;
         }
@@ -72,12 +86,12 @@ pub(super) fn link(
             drafts[index].service.mainid = drafts[index].service.mainid.or(free_mainid(drafts, u8::MAX));
         } else if drafts[index].source.asked.mainid.is_none() {
             drafts[index].service.mainid = None;
-        } else if complete && !audio.is_dolby() {
+        } else if inputs == Inputs::Complete && !audio.is_dolby() {
             let subject = drafts[index].subject();
             return Err(format!("{subject} has a mainid, but no service is mixed with it (SCTE 193-2 Table 5)"));
         }
     }
-    Ok(all)
+    Ok(())
 }
 
 /// The receiver_mix_rqd that Table 5 gives each type.
@@ -96,11 +110,17 @@ fn check_mix(draft: &mut Draft) -> Result<(), &'static str> {
 /// Refuses the links that the user asked for, and drops those that are only left over from the tags.
 fn check_links(draft: &mut Draft) -> Result<(), &'static str> {
     let (asked, is_mixed, service) = (&draft.source.asked, draft.is_mixed(), &mut draft.service);
-    if !service.kind.is_main() && service.mainid.take().is_some() && asked.mainid.is_some() {
-        return Err("cannot have a mainid, which only a main service has");
+    if !service.kind.is_main() && service.mainid.is_some() {
+        if asked.mainid.is_some() {
+            return Err("cannot have a mainid, which only a main service has");
+        }
+        service.mainid = None;
     }
-    if !is_mixed && service.asvc.take().is_some() && asked.asvc.is_some() {
-        return Err("cannot have an asvc, which only an associated receiver-mix service has");
+    if !is_mixed && service.asvc.is_some() {
+        if asked.asvc.is_some() {
+            return Err("cannot have an asvc, which only an associated receiver-mix service has");
+        }
+        service.asvc = None;
     }
     if service.asvc == Some(0) {
         return Err("needs an asvc that names a main service");

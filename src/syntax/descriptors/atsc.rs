@@ -98,7 +98,7 @@ pub(super) fn eac3_audio(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
     dolby.language_2 = r.language_if(language_flag_2, "language_2")?;
     for (service, name) in others.iter_mut().zip(["substream1_lang", "substream2_lang", "substream3_lang"]) {
         if let Some(service) = service {
-            service.language = r.language_if(true, name)?;
+            service.language = Some(r.language(name)?);
         }
     }
     r.rest("additional_info")

@@ -18,7 +18,7 @@ pub(super) fn registration(r: &mut Reader, all: &mut Descriptors) -> Result<()> 
 /// ISO_639_language_descriptor().
 pub(super) fn iso_639_language(r: &mut Reader, all: &mut Descriptors) -> Result<()> {
     r.entries("languages", r.bytes_left().div_ceil(4), &mut all.iso_639, |r| {
-        Ok(Iso639 { language: r.text("ISO_639_language_code", 3, latin1)?, audio_type: r.read("audio_type", 8)? })
+        Ok(Iso639 { language: r.language("ISO_639_language_code")?, audio_type: r.read("audio_type", 8)? })
     })
 }
 

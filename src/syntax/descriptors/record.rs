@@ -101,8 +101,13 @@ impl<'a> Reader<'a> {
         Ok(text)
     }
 
+    /// An ISO 639 code.
+    pub fn language(&mut self, name: &'static str) -> Result<String> {
+        self.text(name, 3, latin1)
+    }
+
     pub fn language_if(&mut self, present: bool, name: &'static str) -> Result<Option<String>> {
-        present.then(|| self.text(name, 3, latin1)).transpose()
+        present.then(|| self.language(name)).transpose()
     }
 
     /// Reads a loop into `into`, where the turns before an error remain.
@@ -115,12 +120,18 @@ impl<'a> Reader<'a> {
     ) -> Result<()> {
         let outer = std::mem::take(&mut self.fields);
         let mut records = Vec::new();
-        let result = (0..count).try_for_each(|_| {
-            into.push(read(self)?);
+        let mut result = Ok(());
+        for _ in 0..count {
+            match read(self) {
+                Ok(entry) => into.push(entry),
+                Err(error) => {
+                    result = Err(error);
+                    break;
+                }
+            }
             let fields = std::mem::take(&mut self.fields);
             records.push(Record { name: "entry", fields, reserved: Vec::new(), error: None });
-            Ok(())
-        });
+        }
         self.fields = outer;
         self.fields.push((name, Value::Entries(records)));
         result

@@ -69,14 +69,14 @@ impl MpegAac {
         w.write(1, self.asvc.is_some());
         w.write(1, self.language.is_some());
         w.write(1, self.component_name.is_some());
-        w.write(1, false);
+        w.write(1, false); // AAC_extension_data_flag
         w.write(1, self.mixinfoexists);
-        w.write(1, 0u8);
+        w.write(1, 0u8); // reserved_zero
         if let Some(channel_config) = self.channel_config {
             w.write(5, channel_config);
             w.write(4, self.service_type.unwrap_or_default());
             w.write(1, self.receiver_mix_rqd.unwrap_or_default());
-            w.write(6, 0u8);
+            w.write(6, 0u8); // reserved_zero
         }
         w.bytes(self.mainid.map(|mainid| 0xF8 | mainid).as_slice());
         w.bytes(self.asvc.as_slice());
@@ -108,7 +108,8 @@ pub(super) fn emergency_information(r: &mut Reader, all: &mut Descriptors) -> Re
     r.reserved(2)?;
     r.entries("preselections", count, &mut emergency.preselection_ids, |r| {
         let id = r.read("preselection_id", 5)?;
-        r.reserved(3).map(|()| id)
+        r.reserved(3)?;
+        Ok(id)
     })?;
     let start_present = r.flag("emergency_information_start_time_present")?;
     let end_present = r.flag("emergency_information_end_time_present")?;

@@ -4,6 +4,13 @@ use super::{Bsi, Eac3Metadata, StreamType};
 use crate::syntax::Result;
 use crate::syntax::bits::BitReader;
 
+impl Bsi {
+    /// Whether the frame says how to treat another service: with a gain, a pan or channel scales.
+    pub fn steers(&self) -> bool {
+        self.metadata.extpgmscl.is_some() || self.metadata.panmean.is_some() || self.mixdata2e
+    }
+}
+
 /// Reads what a set mixmdate announces.
 pub(super) fn read(bits: &mut BitReader, bsi: &mut Bsi) -> Result<()> {
     let (centre, surround) = (bsi.has_three_front_channels(), bsi.has_surround());

@@ -5,6 +5,14 @@ use std::borrow::Cow;
 use super::{Bsi, check_crc};
 use crate::syntax::framing::Framing;
 
+/// Eight independent frames with eight dependent frames each.
+pub const MAX_PERIOD_FRAMES: usize = 72;
+
+/// The chanmap bits of an independent frame and its dependent frames.
+pub fn locations(frames: &[Bsi]) -> u16 {
+    frames.iter().fold(0, |all, bsi| all | bsi.locations())
+}
+
 /// One syncframe.
 #[derive(Debug, Clone)]
 pub struct Frame<'a> {
@@ -111,7 +119,10 @@ impl<'a> Period<'a> {
         loop {
             let offset = frames.last().map_or(0, Frame::end);
             match header(&data[offset..]).map(Place::of) {
-                Some(Place::Independent(id)) if Some(id) > independent => (independent, dependent) = (Some(id), None),
+                Some(Place::Independent(id)) if Some(id) > independent => {
+                    independent = Some(id);
+                    dependent = None;
+                }
                 Some(Place::Dependent(id)) if Some(id) > dependent => dependent = Some(id),
                 Some(_) => break,
                 None if offset == data.len() && enough.is_some_and(|enough| frames.len() >= enough.max(1)) => break,

@@ -8,7 +8,7 @@ use crate::syntax::eac3::Bsi;
 
 /// A frame that arrived whole and cannot be read.
 pub fn check_damage(error: &Error, out: &mut Reporter) {
-    out.check(&EAC3_SYNTAX, false, || format!("{error}; each frame shall follow the syntax of A/52"));
+    out.report(&EAC3_SYNTAX, || format!("{error}; each frame shall follow the syntax of A/52"));
 }
 
 pub(super) fn check_frame(bsi: &Bsi, out: &mut Reporter) {

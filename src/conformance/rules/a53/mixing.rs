@@ -1,14 +1,14 @@
 //! Constraints on an associated service that is mixed with a main, 5.4.
 
-use crate::conformance::analysis::{JUMP, is_mixed_in, locations, place, seconds_between};
+use crate::conformance::analysis::{JUMP, place, seconds_between};
 use crate::conformance::rules::context::Context;
 use crate::conformance::rules::findings::Reporter;
 use crate::conformance::rules::table::*;
 use crate::service::Service;
-use crate::syntax::eac3::{Bsi, StreamType};
+use crate::syntax::eac3::{Bsi, StreamType, locations};
 
 pub fn check(service: &Service, frames: &[Bsi], pts: Option<u64>, cx: &mut Context) {
-    if !is_mixed_in(service) {
+    if !service.is_mixed_in() {
         return;
     }
     let bsi = &frames[0];
@@ -16,7 +16,7 @@ pub fn check(service: &Service, frames: &[Bsi], pts: Option<u64>, cx: &mut Conte
     let own = locations(frames);
     for main in cx.signalling.mains_of(service) {
         let (pid, _) = place(main);
-        let Some(format) = cx.heard.format(main) else { continue };
+        let Some(format) = cx.observations.format(main) else { continue };
         let (channels, most) = (Bsi::channels_at(own), format.channels);
         let required = format_args!("at most {most}, as in the main on PID {pid}");
         cx.out.field(&MIX_CHANNELS, channels <= most, "the number of channels", channels, required);
@@ -24,7 +24,7 @@ pub fn check(service: &Service, frames: &[Bsi], pts: Option<u64>, cx: &mut Conte
             let (found, required) = (format_args!("0x{own:04X}"), format_args!("within the main's 0x{theirs:04X}"));
             cx.out.field(&MIX_LOCATIONS, own & !theirs == 0, "the map of channel locations", found, required);
         }
-        if let (Some(pts), Some(&theirs)) = (pts, cx.heard.period_starts.get(&pid)) {
+        if let (Some(pts), Some(&theirs)) = (pts, cx.observations.period_starts.get(&pid)) {
             check_synchronism(bsi, seconds_between(theirs, pts), &mut cx.out);
         }
     }
@@ -37,7 +37,7 @@ pub(super) fn check_metadata(bsi: &Bsi, out: &mut Reporter) {
     let pans = meta.panmean.or(meta.panmean2).is_some();
     out.field(&MIX_PAN, !pans || bsi.acmod == 1, "paninfoe", 1, format_args!("0 with acmod {}", bsi.acmod));
     match bsi.mixdef {
-        Some(mixdef @ (1 | 2)) => out.field(&MIX_MIXDEF, false, "mixdef", mixdef, "0 or 3"),
+        Some(mixdef @ (1 | 2)) => out.report_field(&MIX_MIXDEF, "mixdef", mixdef, "0 or 3"),
         Some(3) => out.field(&MIX_MIXDEF, bsi.mixdata2e, "mixdef", "3 with mixdata2e 0", "0, or 3 with mixdata2e 1"),
         _ => {}
     }

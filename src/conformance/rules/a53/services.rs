@@ -1,13 +1,13 @@
 //! What each kind of virtual channel may carry, 7.1 to 7.2.7 and 7.2.9.
 
 use super::constraints::{Constraints, SIX};
-use crate::conformance::analysis::{Component, locations};
+use crate::conformance::analysis::Component;
 use crate::conformance::rules::context::Context;
 use crate::conformance::rules::findings::Reporter;
 use crate::conformance::rules::table::*;
 use crate::service::{Codec, Service, ServiceType};
 use crate::syntax::descriptors::VirtualChannel;
-use crate::syntax::eac3::Bsi;
+use crate::syntax::eac3::{Bsi, locations};
 
 /// service_type of a parameterized service, A/71.
 const PARAMETERIZED: u8 = 7;
@@ -18,7 +18,7 @@ pub fn check_channel(channel: &VirtualChannel, component: &Component, out: &mut 
     }
     let Some(details) = channel.eac3_details else {
         let name = "a component_list_descriptor with details for stream_type 0x87";
-        return out.field(&COMPONENT_LIST, false, name, "absent", "in a virtual channel of service_type 7");
+        return out.report_field(&COMPONENT_LIST, name, "absent", "in a virtual channel of service_type 7");
     };
     out.equal(&COMPONENT_DETAILS_SYNTAX, "length_of_details", details.length, 1);
     out.equal(&COMPONENT_DETAILS_SYNTAX, "the reserved bit of stream_info_details()", details.reserved, 1);

@@ -1,10 +1,10 @@
 //! The substreams of a period: 7.1.5, 7.2.8 and 10.3.
 
 use super::constraints::{Constraints, SIX};
-use crate::conformance::analysis::{Coverage, locations, services_in};
+use crate::conformance::analysis::{Coverage, services_in};
 use crate::conformance::rules::findings::Reporter;
 use crate::conformance::rules::table::*;
-use crate::syntax::eac3::{Bsi, StreamType};
+use crate::syntax::eac3::{Bsi, StreamType, locations};
 
 pub fn check(period: &[Bsi], coverage: Coverage, constraints: Constraints, out: &mut Reporter) {
     let ids = || services_in(period).map(|frames| frames[0].substreamid);

@@ -56,9 +56,9 @@ pub fn check_header(header: &Header, config: &AudioSpecificConfig, out: &mut Rep
 pub fn check_unsupported(field: &str, value: u64, out: &mut Reporter) -> bool {
     match field {
         "audioMuxVersionA" => out.equal(&LATM_VERSION, "audioMuxVersion", 1u8, 0),
-        "allStreamsSameTimeFraming" => out.field(&LATM_TIME_FRAMING, false, field, value, 1),
-        "numProgram" => out.field(&LATM_PROGRAMS, false, field, value, 0),
-        "numLayer" => out.field(&LATM_LAYERS, false, field, value, 0),
+        "allStreamsSameTimeFraming" => out.report_field(&LATM_TIME_FRAMING, field, value, 1),
+        "numProgram" => out.report_field(&LATM_PROGRAMS, field, value, 0),
+        "numLayer" => out.report_field(&LATM_LAYERS, field, value, 0),
         "audioObjectType" => report_object_type(value, out),
         _ => return false,
     }
@@ -66,7 +66,7 @@ pub fn check_unsupported(field: &str, value: u64, out: &mut Reporter) -> bool {
 }
 
 fn report_object_type(value: u64, out: &mut Reporter) {
-    out.field(&AAC_PROFILE, false, "audioObjectType", value, "2 (AAC LC) in every profile of Table 2");
+    out.report_field(&AAC_PROFILE, "audioObjectType", value, "2 (AAC LC) in every profile of Table 2");
 }
 
 pub fn check_damage(framing: Framing, error: &Error, out: &mut Reporter) {
@@ -83,7 +83,7 @@ pub fn check_tools(header: &Header, block: &Block, out: &mut Reporter) {
 
 pub fn check_descriptor(format: &Format, cx: &mut Context) {
     if let Some(service) = cx.service(0) {
-        services::check_channels(cx.signalling, service, cx.heard, &mut cx.out);
+        services::check_channels(cx.signalling, service, cx.observations, &mut cx.out);
     }
     let Some(aac) = &cx.component.descriptors.mpeg_aac else { return };
     let (config, out) = (&format.config, &mut cx.out);

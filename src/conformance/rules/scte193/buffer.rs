@@ -8,7 +8,7 @@ use crate::conformance::rules::table::BUFFER_SIZE;
 
 const SIZE: usize = 8976;
 /// Over twenty seconds of frames, which bounds the memory for a programme without a PCR.
-const MOST_FRAMES: usize = 1024;
+const MAX_FRAMES: usize = 1024;
 
 /// The PTS and length of the frames that have arrived and are not yet decoded.
 ///
@@ -19,7 +19,7 @@ pub struct DecoderBuffer(VecDeque<(u64, usize)>);
 
 impl DecoderBuffer {
     pub fn add(&mut self, pts: u64, len: usize) {
-        if self.0.len() == MOST_FRAMES {
+        if self.0.len() == MAX_FRAMES {
             self.0.pop_front();
         }
         self.0.push_back((pts, len));

@@ -1,6 +1,6 @@
 //! AS_control_data, 7.3.
 
-use crate::conformance::analysis::{is_mixed_in, place};
+use crate::conformance::analysis::place;
 use crate::conformance::rules::context::Context;
 use crate::conformance::rules::findings::{Hex, Reporter};
 use crate::conformance::rules::table::*;
@@ -18,16 +18,16 @@ pub fn check(private_data: Option<&[u8; 16]>, cx: &mut Context) {
         let state = if control.is_some() { "with" } else { "without" };
         let required = format_args!("{} on a stream {state} AS_control_data", u8::from(control.is_some()));
         // A packet that lacks what others have is that packet's fault, not the descriptor's.
-        let carried = cx.heard.observed().get(&cx.component.pid).is_some_and(|it| it.control_data);
-        let agrees = if aac.mixinfoexists { carried || is_mixed_in(service) } else { control.is_none() };
+        let carried = cx.observations.observed().get(&cx.component.pid).is_some_and(|it| it.control_data);
+        let agrees = if aac.mixinfoexists { carried || service.is_mixed_in() } else { control.is_none() };
         out.field(&MIXINFOEXISTS, agrees, "mixinfoexists", u8::from(aac.mixinfoexists), required);
     }
     let Some(control) = control else {
-        if is_mixed_in(service) {
-            out.field(&CONTROL_MISSING, false, "AS_control_data", "absent", "in every PES packet of this service");
+        if service.is_mixed_in() {
+            out.report_field(&CONTROL_MISSING, "AS_control_data", "absent", "in every PES packet of this service");
             if let Some(data) = private_data {
                 let found = format_args!("\"{}\"", data[1..6].escape_ascii());
-                out.field(&CONTROL_TAG, false, "AS_text_tag", found, "\"DTGAD\"");
+                out.report_field(&CONTROL_TAG, "AS_text_tag", found, "\"DTGAD\"");
             }
         }
         return;
@@ -41,7 +41,7 @@ pub fn check(private_data: Option<&[u8; 16]>, cx: &mut Context) {
         found,
         "on the associated service",
     );
-    if let Some(main) = cx.signalling.mains_of(service).find(|main| cx.heard.channels(main) == Some(2)) {
+    if let Some(main) = cx.signalling.mains_of(service).find(|main| cx.observations.channels(main) == Some(2)) {
         let required = format_args!("0x00 to 0x15 or 0xEB to 0xFF for the stereo main on PID {}", place(main).0);
         out.field(&CONTROL_PAN, !(0x16..0xEB).contains(&control.pan.0), "AS_pan_byte", Hex(control.pan.0), required);
     }
@@ -55,11 +55,11 @@ pub fn check_syntax(rule: &'static Rule, data: &[u8; 16], control: AsControl, ou
     let later = control.version > 0x32;
     let fill = data[significant..].iter().find(|&&byte| byte != 0xFF && !later);
     if control.version < 0x31 {
-        out.field(rule, false, "version_text_tag", Hex(control.version), "0x31, 0x32 or a later version");
+        out.report_field(rule, "version_text_tag", Hex(control.version), "0x31, 0x32 or a later version");
     } else if reserved != 0x0F {
-        out.field(rule, false, "the reserved field of the control data", format_args!("'{reserved:04b}'"), "'1111'");
+        out.report_field(rule, "the reserved field of the control data", format_args!("'{reserved:04b}'"), "'1111'");
     } else if let Some(&byte) = fill {
-        out.field(rule, false, "a fill byte of the control data", Hex(byte), "0xFF");
+        out.report_field(rule, "a fill byte of the control data", Hex(byte), "0xFF");
     } else {
         // The prose has the two lengths the wrong way round, so either passes.
         let allowed = matches!(length, 8 | 11) || later && length > 8;

@@ -11,10 +11,9 @@ pub fn check(component: &Component, out: &mut Reporter) {
     let count = component.records("MPEG_AAC").count();
     out.field(&AAC_DESCRIPTOR, count == 1, "the number of MPEG_AAC_descriptors", count, 1);
     let Some(record) = component.records("MPEG_AAC").last() else { return };
-    let fault = component.length_fault(TAG, record);
-    out.check(&AAC_DESCRIPTOR_LENGTH, fault.is_none(), || {
-        format!("MPEG_AAC_descriptor: {}", fault.unwrap_or_default())
-    });
+    if let Some(fault) = component.length_fault(TAG, record) {
+        out.report(&AAC_DESCRIPTOR_LENGTH, || format!("MPEG_AAC_descriptor: {fault}"));
+    }
     for &(bits, value) in &record.reserved {
         // Table 1 has five bits of Reserved. The others are reserved_zero.
         let (name, required) = if bits == 5 { ("Reserved", 0b11111) } else { ("reserved_zero", 0) };

@@ -54,9 +54,10 @@ impl RandomAccess {
             if is_point {
                 check_signalling(pes, *skipped, out);
             }
-        } else if is_point && std::mem::take(&mut self.pes_lacks_point) {
+        } else if is_point && self.pes_lacks_point {
+            self.pes_lacks_point = false;
             let name = "the first frame of a PES packet that holds a random access point";
-            out.field(&RAP_FIRST, false, name, "without StreamMuxConfig()", "the random access point");
+            out.report_field(&RAP_FIRST, name, "without StreamMuxConfig()", "the random access point");
         }
 
         if is_point || self.interval > OVERDUE {
@@ -123,7 +124,7 @@ fn check_signalling(pes: &PesStart, skipped: usize, out: &mut Reporter) {
 
 fn report_no_indicator(seconds: f64, out: &mut Reporter) {
     let found = format_args!("0 for {seconds:.3} s of ADTS frames");
-    out.field(&RAP_INDICATOR, false, "random_access_indicator", found, "1 at each random access point");
+    out.report_field(&RAP_INDICATOR, "random_access_indicator", found, "1 at each random access point");
 }
 
 fn remember<T>(queue: &mut VecDeque<T>, item: T) {

@@ -1,6 +1,6 @@
 //! The services of a programme and the links between them: 6.7.2, 6.8 and 7.4.
 
-use crate::conformance::analysis::{Component, Heard, Signalling, is_mixed_in, names, place};
+use crate::conformance::analysis::{Component, Observations, Signalling, place};
 use crate::conformance::rules::findings::{Hex, Reporter};
 use crate::conformance::rules::table::*;
 use crate::service::{Service, ServiceType};
@@ -13,13 +13,13 @@ pub(super) fn check(signalling: &Signalling, component: &Component, out: &mut Re
     check_table_5(signalling, service, aac, out);
     check_links(signalling, service, out);
     check_distinction(signalling, service, aac, out);
-    check_channels(signalling, service, &Heard::default(), out);
+    check_channels(signalling, service, &Observations::default(), out);
 }
 
 /// Whether an associated service has no asvc that leads to a main.
 fn has_unlinked_service(signalling: &Signalling) -> bool {
-    let mut associated = signalling.streams().filter(|service| is_mixed_in(service));
-    associated.any(|service| !signalling.streams().any(|main| names(service, main)))
+    let mut associated = signalling.streams().filter(|service| service.is_mixed_in());
+    associated.any(|service| !signalling.streams().any(|main| service.names(main)))
 }
 
 fn check_table_5(signalling: &Signalling, service: &Service, aac: &MpegAac, out: &mut Reporter) {
@@ -28,7 +28,7 @@ fn check_table_5(signalling: &Signalling, service: &Service, aac: &MpegAac, out:
     let required = match kind {
         // A broken link is reported for itself, and leaves open which main was meant.
         0 => {
-            let wanted = signalling.streams().any(|other| is_mixed_in(other) && names(other, service));
+            let wanted = signalling.streams().any(|other| other.is_mixed_in() && other.names(service));
             [false, mainid && (wanted || has_unlinked_service(signalling)), false]
         }
         1 => [true, true, false],
@@ -47,10 +47,10 @@ fn check_table_5(signalling: &Signalling, service: &Service, aac: &MpegAac, out:
 }
 
 fn check_links(signalling: &Signalling, service: &Service, out: &mut Reporter) {
-    let others = signalling.streams().filter(|other| other.carrier != service.carrier);
-    if is_mixed_in(service) {
+    let mut others = signalling.streams().filter(|other| other.carrier != service.carrier);
+    if service.is_mixed_in() {
         let Some(asvc) = service.asvc else {
-            return out.field(&ASVC_MISSING, false, "asvc", "absent", "present in a receiver-mix associated service");
+            return out.report_field(&ASVC_MISSING, "asvc", "absent", "present in a receiver-mix associated service");
         };
         let mainids = others.filter(|main| main.kind.is_main()).filter_map(|main| main.mainid);
         let mains = mainids.filter_map(|id| 1u8.checked_shl(id.into())).fold(0, |all, bit| all | bit);
@@ -58,16 +58,18 @@ fn check_links(signalling: &Signalling, service: &Service, out: &mut Reporter) {
             let (asvc, mains) = (Hex(asvc), Hex(mains));
             format!("asvc is {asvc}; it shall name mains of the programme, whose mainids make the mask {mains}")
         });
-    } else if let (true, Some(mainid)) = (service.kind.is_main(), service.mainid) {
-        for twin in others.filter(|other| other.kind.is_main() && other.mainid == Some(mainid)).take(1) {
+    } else if service.kind.is_main()
+        && let Some(mainid) = service.mainid
+    {
+        if let Some(twin) = others.find(|other| other.kind.is_main() && other.mainid == Some(mainid)) {
             let found = format_args!("{mainid}, as on PID {}", place(twin).0);
-            out.field(&MAINID_UNIQUE, false, "mainid", found, "unique");
+            out.report_field(&MAINID_UNIQUE, "mainid", found, "unique");
         }
     } else if service.kind.is_main() {
         let meant = |other: &&Service| signalling.mains_of(other).any(|main| main.carrier == service.carrier);
-        for associated in others.filter(meant).take(1) {
+        if let Some(associated) = others.find(meant) {
             let required = format_args!("present, because PID {} is to be mixed with this main", place(associated).0);
-            out.field(&MAINID_MISSING, false, "mainid", "absent", required);
+            out.report_field(&MAINID_MISSING, "mainid", "absent", required);
         }
     }
 }
@@ -87,8 +89,8 @@ fn check_distinction(signalling: &Signalling, service: &Service, aac: &MpegAac, 
 }
 
 /// By the audio where it has been heard, otherwise by the descriptors.
-pub fn check_channels(signalling: &Signalling, service: &Service, heard: &Heard, out: &mut Reporter) {
-    let Some(channels) = heard.channels(service) else { return };
+pub fn check_channels(signalling: &Signalling, service: &Service, observations: &Observations, out: &mut Reporter) {
+    let Some(channels) = observations.channels(service) else { return };
     let name = "the number of channels";
     let own_rule = match service.kind {
         ServiceType::VisuallyImpaired => Some(&VI_CHANNELS),
@@ -101,7 +103,7 @@ pub fn check_channels(signalling: &Signalling, service: &Service, heard: &Heard,
         }
         _ => None,
     };
-    let mains = signalling.mains_of(service).filter_map(|main| Some((heard.channels(main)?, place(main).0)));
+    let mains = signalling.mains_of(service).filter_map(|main| Some((observations.channels(main)?, place(main).0)));
     let Some((most, pid)) = mains.min() else { return };
     for rule in own_rule.into_iter().chain([&ASSOCIATED_CHANNELS]) {
         out.field(rule, channels <= most, name, channels, format_args!("at most {most}, as in the main on PID {pid}"));

@@ -98,7 +98,8 @@ impl AsControlGen {
         let latency = stream.latency;
         gst::debug!(CAT, imp = self, "looking {latency} ahead");
         *lock(&self.stream) = Some(stream);
-        if std::mem::replace(&mut *lock(&self.latency), latency) != latency {
+        let before = std::mem::replace(&mut *lock(&self.latency), latency);
+        if before != latency {
             post_latency(&*self.obj());
         }
     }

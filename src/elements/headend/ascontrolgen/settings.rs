@@ -110,19 +110,19 @@ impl Settings {
     }
 
     pub fn set(&mut self, name: &str, value: &glib::Value) {
-        let number = value.get().unwrap_or_default();
-        let time = value.get().unwrap_or_default();
+        let number = || value.get::<f64>().expect("type checked upstream");
+        let time = || value.get::<u32>().expect("type checked upstream");
         match name {
-            "enabled" => self.enabled = value.get() == Ok(true),
-            "mode" => self.mode = value.get().unwrap_or_default(),
-            "depth" => self.depth = number,
-            "threshold" => self.threshold = number,
-            "attack" => self.attack = time,
-            "hold" => self.hold = time,
-            "release" => self.release = time,
-            "fade" => self.fade = Some(number),
-            "pan" => self.pan = number,
-            gain => self.gains.get_or_insert_default()[gain_index(gain)] = number,
+            "enabled" => self.enabled = value.get().expect("type checked upstream"),
+            "mode" => self.mode = value.get().expect("type checked upstream"),
+            "depth" => self.depth = number(),
+            "threshold" => self.threshold = number(),
+            "attack" => self.attack = time(),
+            "hold" => self.hold = time(),
+            "release" => self.release = time(),
+            "fade" => self.fade = Some(number()),
+            "pan" => self.pan = number(),
+            gain => self.gains.get_or_insert_default()[gain_index(gain)] = number(),
         }
     }
 

@@ -4,8 +4,8 @@ use std::sync::{LazyLock, Mutex};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::ProfileChoice;
 use super::report_file::ReportFile;
+use super::settings::Settings;
 use crate::conformance::{Checker, Finding};
 use crate::elements::AUTHOR;
 use crate::support::demuxing;
@@ -15,12 +15,6 @@ use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, loc
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("audioservicecheck", gst::DebugColorFlags::empty(), Some("Audio service conformance"))
 });
-
-#[derive(Default, Clone)]
-struct Settings {
-    profile: ProfileChoice,
-    report: Option<String>,
-}
 
 struct State {
     checker: Checker,
@@ -115,9 +109,9 @@ impl AudioServiceCheck {
             }
             gst::EventType::Eos => {
                 let _ = self.check(Input::End);
-                let obstacle = lock(&self.state).as_ref().and_then(|state| state.checker.obstacle());
-                if let Some(obstacle) = obstacle {
-                    gst::element_imp_warning!(self, gst::StreamError::WrongType, ("Nothing was checked: {obstacle}"));
+                let reason = lock(&self.state).as_ref().and_then(|state| state.checker.why_unchecked());
+                if let Some(reason) = reason {
+                    gst::element_imp_warning!(self, gst::StreamError::WrongType, ("Nothing was checked: {reason}"));
                 }
             }
             _ => {}
@@ -172,42 +166,16 @@ impl ObjectSubclass for AudioServiceCheck {
 
 impl ObjectImpl for AudioServiceCheck {
     fn properties() -> &'static [glib::ParamSpec] {
-        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
-            vec![
-                glib::ParamSpecEnum::builder::<ProfileChoice>("profile")
-                    .nick("Profile")
-                    .blurb("The standards that the stream is held to. ISO/IEC 14496-3 Amd 4 is part of every profile")
-                    .mutable_ready()
-                    .build(),
-                glib::ParamSpecString::builder("report")
-                    .nick("Report")
-                    .blurb(
-                        "File for the report: a web page if named .html, lines of text if named .txt, otherwise JSON. \
-                         It is written every ten seconds and when the stream ends or stops",
-                    )
-                    .mutable_ready()
-                    .build(),
-            ]
-        });
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(Settings::properties);
         &PROPERTIES
     }
 
-    fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
-        let mut settings = lock(&self.settings);
-        match spec.name() {
-            "profile" => settings.profile = value.get().expect("type checked upstream"),
-            "report" => settings.report = value.get().expect("type checked upstream"),
-            _ => unreachable!(),
-        }
+    fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        lock(&self.settings).set(spec.name(), value);
     }
 
-    fn property(&self, _id: usize, spec: &glib::ParamSpec) -> glib::Value {
-        let settings = lock(&self.settings);
-        match spec.name() {
-            "profile" => settings.profile.to_value(),
-            "report" => settings.report.to_value(),
-            _ => unreachable!(),
-        }
+    fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
+        lock(&self.settings).get(spec.name())
     }
 
     fn constructed(&self) {

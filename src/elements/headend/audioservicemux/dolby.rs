@@ -8,7 +8,7 @@ use super::pad::MissingControl;
 use super::queues::{AUDIO_LEAD, SECOND, Share, Slot, Unit};
 use super::warnings::Warnings;
 use crate::conformance::first_a53_breach;
-use crate::meta::{AsControl, FadeByte, PanByte};
+use crate::meta::AsControl;
 use crate::service::authoring::{DolbyFormat, DolbyPlan, OnBreach, Plan, Signalled};
 use crate::syntax::Error;
 use crate::syntax::eac3::{Bsi, ProgrammeMix, Rewrite};
@@ -54,7 +54,7 @@ impl DolbyWriter {
     pub fn write(&mut self, slot: &mut Slot, plan: &Plan, warnings: &mut Warnings) -> Result<(), String> {
         self.tracks.retain(|&pid, _| slot.shares.iter().any(|share| share.pid == pid));
         for share in &slot.shares {
-            let format = share.facts.as_ref().and_then(|facts| format_of(facts.media));
+            let format = share.info.as_ref().and_then(|info| format_of(info.media));
             if let Some((format, pts)) = format.zip(share.next_pts) {
                 self.tracks.entry(share.pid).or_default().grid = Some(Grid { pts, frame_len: frame_len(format) });
             }
@@ -92,7 +92,7 @@ impl DolbyWriter {
 impl Track {
     /// Moves a frame to where one of its main begins (A/53 Part 6 5.4). Returns false if that place is taken.
     fn align(&mut self, unit: &mut Unit, main: Option<Grid>, share: &Share, warnings: &mut Warnings) -> bool {
-        let own_len = format_of(unit.facts.media).map(frame_len);
+        let own_len = format_of(unit.info.media).map(frame_len);
         let (Some(grid), Some(pts)) = (main.filter(|main| Some(main.frame_len) == own_len), unit.pes.pts) else {
             return true;
         };
@@ -113,7 +113,8 @@ impl Track {
                  (ATSC A/53 Part 6 5.4)"
             ));
         }
-        let is_taken = self.last_pts.replace(moved) == Some(moved) && begins_period(&unit.pes.payload);
+        let is_taken = self.last_pts == Some(moved) && begins_period(&unit.pes.payload);
+        self.last_pts = Some(moved);
         if is_taken {
             warnings.add(format!("The service on PID {pid} runs faster than its main, so frames of it are left out"));
         }
@@ -168,9 +169,10 @@ impl Track {
     /// `None` leaves the frame with the mixing metadata that its encoder gave it, or with none.
     fn mix_for(&mut self, control: Option<AsControl>, bsi: &Bsi, share: &Share) -> Option<ProgrammeMix> {
         let fills = !bsi.mixmdate && share.pad.settings().missing_control != MissingControl::Omit;
-        let control = control.or(fills.then(|| AsControl::new(FadeByte(0), PanByte(0), None)));
+        let control = control.or(fills.then_some(AsControl::NEUTRAL));
         let mix = control.map(ProgrammeMix::from);
-        if std::mem::replace(&mut self.mix, mix) != mix {
+        if self.mix != mix {
+            self.mix = mix;
             gst::debug!(CAT, obj = share.pad, "{control:?} is sent as {mix:?}");
         }
         mix
@@ -182,7 +184,7 @@ impl Track {
         let hosts = plan.main.and_then(|main| share_of(slot, main)).map_or(&mut [][..], |share| &mut share.units);
         for unit in std::mem::take(&mut self.waiting) {
             let pts = unit.pes.pts.unwrap_or(now);
-            let reach = format_of(unit.facts.media).map_or(0.0, frame_len) as i64 / 2;
+            let reach = format_of(unit.info.media).map_or(0.0, frame_len) as i64 / 2;
             match hosts.iter_mut().rfind(|host| host.pes.pts.is_some_and(|theirs| (theirs - pts).abs() < reach)) {
                 Some(host) => {
                     let before = frames(&host.pes.payload).filter(|(_, bsi)| !bsi.is_dependent()).last();

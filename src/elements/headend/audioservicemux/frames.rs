@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::periods::Periods;
+use super::periods::{Follows, Periods};
 use super::settings::AacTransport;
 use crate::meta::AsControl;
 use crate::service::Codec;
@@ -137,7 +137,9 @@ impl Framer {
             }
             return self.aac_frame(aac::Frame::raw(config, bytes), bytes, control, options, out);
         }
-        if let Some((framing, _)) = (!self.locked).then(|| Framing::detect(bytes)).flatten() {
+        if !self.locked
+            && let Some((framing, _)) = Framing::detect(bytes)
+        {
             self.syntax = match framing {
                 Framing::Loas | Framing::Adts => Syntax::Aac,
                 Framing::MpegAudio => Syntax::MpegAudio,
@@ -146,30 +148,34 @@ impl Framer {
         }
         self.data.extend_from_slice(bytes);
         self.packets.push_back(Packet { len: bytes.len(), pts, timestamped: pts.is_some(), control });
-        self.cut(false, options, out)
+        self.cut(Follows::More, options, out)
     }
 
     /// Ends a run of bytes.
     pub fn drain(&mut self, options: Options, out: &mut Framed) -> Result<(), String> {
-        let result = self.cut(true, options, out);
+        let result = self.cut(Follows::Nothing, options, out);
         self.in_step = None;
         self.periods.interrupt();
         result
     }
 
-    fn cut(&mut self, last: bool, options: Options, out: &mut Framed) -> Result<(), String> {
+    fn cut(&mut self, follows: Follows, options: Options, out: &mut Framed) -> Result<(), String> {
         let mut data = std::mem::take(&mut self.data);
         let mut rest = &data[..];
         while !rest.is_empty() {
-            let found =
-                if self.syntax == Syntax::Dolby { self.take_period(rest, last, out) } else { self.find(rest, last) };
+            let found = if self.syntax == Syntax::Dolby {
+                self.take_period(rest, follows, out)
+            } else {
+                self.find(rest, follows)
+            };
             let len = match found {
                 Found::NeedMore => break,
                 Found::Junk(len) => {
                     // A recording starts and ends wherever it does.
-                    if self.in_step.take().is_some() && !last {
+                    if self.in_step.is_some() && follows == Follows::More {
                         out.damage = Some("bytes that are no frame were left out".into());
                     }
+                    self.in_step = None;
                     len
                 }
                 Found::Frame(framing, len) => {
@@ -189,7 +195,8 @@ impl Framer {
         Ok(())
     }
 
-    fn find(&self, data: &[u8], last: bool) -> Found {
+    fn find(&self, data: &[u8], follows: Follows) -> Found {
+        let last = follows == Follows::Nothing;
         let ends_packet = |len: usize| {
             let mut end = 0;
             let reaching = self.packets.iter().find(|packet| {
@@ -213,8 +220,8 @@ impl Framer {
     }
 
     /// Finds a period of AC-3 or E-AC-3 and takes it as one frame.
-    fn take_period(&mut self, data: &[u8], last: bool, out: &mut Framed) -> Found {
-        let cut = match self.periods.cut(data, last) {
+    fn take_period(&mut self, data: &[u8], follows: Follows, out: &mut Framed) -> Found {
+        let cut = match self.periods.cut(data, follows) {
             Scan::Found(cut) => cut,
             Scan::Junk(len) => return Found::Junk(len),
             Scan::More(_) => return Found::NeedMore,
@@ -258,7 +265,9 @@ impl Framer {
 
     fn frame(&mut self, framing: Framing, bytes: &[u8], options: Options, out: &mut Framed) -> Result<(), String> {
         let control = self.begin_frame();
-        if let Some(header) = MpegAudioHeader::read(bytes).filter(|_| framing == Framing::MpegAudio) {
+        if framing == Framing::MpegAudio
+            && let Some(header) = MpegAudioHeader::read(bytes)
+        {
             let channels = Some(if header.mono { 1 } else { 2 });
             let audio = Audio { channels, half_rate: header.rate < 32_000, ..Audio::of(Codec::MpegAudio) };
             let pts = self.clock.take(1, header.samples, header.rate);
@@ -287,11 +296,14 @@ impl Framer {
             AacTransport::Auto => matches!(frame.header, Header::Adts(_)),
             asked => asked == AacTransport::Adts,
         };
-        if self.format.take_if(|format| format.config != config).is_some() {
+        if self.format.as_ref().is_some_and(|format| format.config != config) {
+            self.format = None;
             self.writer = None;
         }
         let format = self.format.get_or_insert_with(|| Format::new(config.clone()));
-        if let Some(block) = (!format.is_settled()).then(|| frame.units[0].walk(&config).ok()).flatten() {
+        if !format.is_settled()
+            && let Ok(block) = frame.units[0].walk(&config)
+        {
             format.observe(block);
         }
         let mut audio = describe(format, if adts { Codec::Adts } else { Codec::Loas })?;

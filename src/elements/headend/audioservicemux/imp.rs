@@ -215,7 +215,9 @@ impl AudioServiceMux {
         for pad in self.obj().sink_pads().into_iter().filter_map(|pad| pad.downcast::<MuxPad>().ok()) {
             *lock(&pad.imp().input) = Input::default();
         }
-        let (imp, mut writer) = (self.downgrade(), SlotWriter::new(self.settings()));
+        gst::info!(CAT, imp = self, "starting with {:?}", self.settings());
+        let imp = self.downgrade();
+        let mut writer = SlotWriter::new(self.settings());
         self.src.start_task(move || {
             let Some(imp) = imp.upgrade() else { return };
             if let Err(flow) = imp.catch_panic(|| Err(gst::FlowError::Error), |imp| imp.send_slot(&mut writer)) {

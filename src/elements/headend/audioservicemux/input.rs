@@ -21,22 +21,21 @@ const TELETEXT_HEADER_DATA_LENGTH: usize = 0x24;
 
 /// What is known of a stream at some point in it.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Facts {
+pub struct StreamInfo {
     pub media: Media,
     pub tagged: Labels,
     pub descriptors: Option<Vec<u8>>,
     /// Those of the programme that it comes from.
     pub programme_descriptors: Vec<u8>,
     pub has_control: bool,
-    /// It has had a packet.
-    pub heard: bool,
+    pub has_packets: bool,
 }
 
 /// What a buffer or an event has brought.
 #[derive(Default)]
 pub struct Batch {
     pub units: Vec<Unit>,
-    pub facts: Option<Arc<Facts>>,
+    pub info: Option<Arc<StreamInfo>>,
     /// No later packet will be due before this time.
     pub idle_until: Option<i64>,
     /// The units are data without a timestamp, which is due with whatever came in beside it.
@@ -51,7 +50,7 @@ pub struct Input {
     tagged: Labels,
     descriptors: Option<Vec<u8>>,
     programme_descriptors: Vec<u8>,
-    facts: Option<Arc<Facts>>,
+    info: Option<Arc<StreamInfo>>,
     /// `None` for a stream whose buffers are sent as they are.
     framer: Option<Framer>,
     last_due: Option<i64>,
@@ -97,7 +96,7 @@ impl Input {
             }
             gst::EventView::Eos(_) => {
                 self.drain(transport, &mut batch)?;
-                if self.had_bytes && !self.facts.as_ref().is_some_and(|facts| facts.heard) {
+                if self.had_bytes && !self.info.as_ref().is_some_and(|info| info.has_packets) {
                     let lack = self.framer.as_ref().map_or("no timestamps", Framer::lack);
                     // One dead stream must not cost a recording its others.
                     if self.descriptors.is_none() {
@@ -108,12 +107,12 @@ impl Input {
             }
             _ => {}
         }
-        batch.facts.clone_from(&self.facts);
+        batch.info.clone_from(&self.info);
         Ok(batch)
     }
 
     pub fn buffer(&mut self, buffer: &gst::BufferRef, transport: AacTransport) -> Result<Batch, String> {
-        let media = self.facts.as_ref().ok_or("it has no caps")?.media;
+        let media = self.info.as_ref().ok_or("it has no caps")?.media;
         let bytes = buffer.map_readable().map_err(|error| error.to_string())?;
         let (pts, dts) = (self.time(buffer.pts()), self.time(buffer.dts()));
         let control = AsControl::from_buffer(buffer);
@@ -148,7 +147,7 @@ impl Input {
                 self.carry(media, first, &bytes, control, &mut batch);
             }
         }
-        batch.facts.clone_from(&self.facts);
+        batch.info.clone_from(&self.info);
         Ok(batch)
     }
 
@@ -162,11 +161,11 @@ impl Input {
         if let (Media::Subtitles { page_id }, &[0x20, 0, 0x0F, _, high, low, ..]) = (&mut media, bytes) {
             page_id.get_or_insert(u16::from_be_bytes([high, low]));
         }
-        let facts = self.hear(media, control);
+        let info = self.note_packet(media, control);
         let mut header = first;
         for payload in bytes.chunks(if media.is_video() { usize::MAX } else { Pes::MAX_BOUNDED_PAYLOAD }) {
             let pes = Pes { stream_id: media.stream_id(), payload: payload.into(), ..std::mem::take(&mut header) };
-            batch.units.push(Unit { due, pes, control, facts: facts.clone() });
+            batch.units.push(Unit { due, pes, control, info: info.clone() });
         }
     }
 
@@ -183,8 +182,8 @@ impl Input {
                 payload: frame.bytes,
                 ..Pes::default()
             };
-            let facts = self.hear(media, frame.control);
-            batch.units.push(Unit { due: frame.pts - AUDIO_LEAD, pes, control: frame.control, facts });
+            let info = self.note_packet(media, frame.control);
+            batch.units.push(Unit { due: frame.pts - AUDIO_LEAD, pes, control: frame.control, info });
         }
         batch.damage = framed.damage.or(batch.damage.take());
         for warning in framed.warnings {
@@ -216,33 +215,33 @@ impl Input {
         })
     }
 
-    /// The facts from a packet on.
-    fn hear(&mut self, media: Media, control: Option<AsControl>) -> Arc<Facts> {
+    /// Returns what is known from this packet on.
+    fn note_packet(&mut self, media: Media, control: Option<AsControl>) -> Arc<StreamInfo> {
         let has_control = control.is_some();
-        match &self.facts {
-            Some(facts) if facts.heard && facts.media == media && facts.has_control >= has_control => facts.clone(),
+        match &self.info {
+            Some(info) if info.has_packets && info.media == media && info.has_control >= has_control => info.clone(),
             _ => {
-                let mut facts = self.facts_for(media);
-                facts.has_control |= has_control;
-                facts.heard = true;
-                self.facts.insert(Arc::new(facts)).clone()
+                let mut info = self.info_for(media);
+                info.has_control |= has_control;
+                info.has_packets = true;
+                self.info.insert(Arc::new(info)).clone()
             }
         }
     }
 
     fn update(&mut self, media: Media) {
-        self.facts = Some(Arc::new(self.facts_for(media)));
+        self.info = Some(Arc::new(self.info_for(media)));
     }
 
-    fn facts_for(&self, media: Media) -> Facts {
-        let earlier = self.facts.as_deref();
-        Facts {
+    fn info_for(&self, media: Media) -> StreamInfo {
+        let earlier = self.info.as_deref();
+        StreamInfo {
             media,
             tagged: self.tagged.clone(),
             descriptors: self.descriptors.clone(),
             programme_descriptors: self.programme_descriptors.clone(),
-            has_control: earlier.is_some_and(|facts| facts.has_control),
-            heard: earlier.is_some_and(|facts| facts.heard),
+            has_control: earlier.is_some_and(|info| info.has_control),
+            has_packets: earlier.is_some_and(|info| info.has_packets),
         }
     }
 
@@ -266,7 +265,7 @@ impl Input {
             _ => self.framer = None,
         }
         // The frames to come say more than their caps, so until then the signalling stays.
-        if self.framer.is_none() || !self.facts.as_ref().is_some_and(|facts| facts.heard) {
+        if self.framer.is_none() || !self.info.as_ref().is_some_and(|info| info.has_packets) {
             self.update(media);
         }
         Ok(())
@@ -296,14 +295,14 @@ impl Input {
             None if list.index::<tags::MixInfoExists>(0).is_some() => self.programme_descriptors.clear(),
             None => {}
         }
-        if let Some(media) = self.facts.as_ref().map(|facts| facts.media) {
+        if let Some(media) = self.info.as_ref().map(|info| info.media) {
             self.update(media);
         }
     }
 
     /// Takes the descriptors of subtitles or teletext from the PMT that they were demuxed by.
     fn set_page_list(&mut self, Signalling { pid, pmt, .. }: Signalling) {
-        let media = self.facts.as_ref().map(|facts| facts.media);
+        let media = self.info.as_ref().map(|info| info.media);
         let Some(media @ (Media::Subtitles { .. } | Media::Teletext)) = media else { return };
         self.descriptors = pmt.streams.into_iter().find(|stream| stream.pid == pid).map(|stream| stream.descriptors);
         self.programme_descriptors = pmt.descriptors;

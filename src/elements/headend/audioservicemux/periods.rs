@@ -1,10 +1,14 @@
 //! Cutting AC-3 and E-AC-3 into periods: the frames of all substreams for one stretch of time.
 
 use crate::service::authoring::{Audio, DolbyFormat};
-use crate::syntax::eac3::{Bsi, Period, Scan};
+use crate::syntax::eac3::{Bsi, MAX_PERIOD_FRAMES, Period, Scan};
 
-/// Eight independent frames with eight dependent frames each.
-const MOST_FRAMES: usize = 72;
+/// What comes after the data at hand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Follows {
+    More,
+    Nothing,
+}
 
 /// A period without its damaged frames.
 pub struct Cut {
@@ -41,11 +45,11 @@ impl Periods {
         self.last.clear();
     }
 
-    /// The period that `data` begins with. `last` says that no more data will come.
-    pub fn cut(&mut self, data: &[u8], last: bool) -> Scan<Cut> {
+    /// The period that `data` begins with.
+    pub fn cut(&mut self, data: &[u8], follows: Follows) -> Scan<Cut> {
         let place = |bsi: &Bsi| (bsi.strmtyp, bsi.substreamid, bsi.rate, bsi.blocks);
         let familiar = |bsi: &Bsi| self.last.iter().any(|known| place(known) == place(bsi));
-        let period = match Period::scan(data, last, self.expected, familiar) {
+        let period = match Period::scan(data, follows == Follows::Nothing, self.expected, familiar) {
             Scan::Found(period) => period,
             Scan::Junk(len) => {
                 self.interrupt();
@@ -63,7 +67,7 @@ impl Periods {
             self.last.clear();
         }
         self.last.extend(period.frames.iter().map(|frame| frame.bsi));
-        self.last.truncate(MOST_FRAMES);
+        self.last.truncate(MAX_PERIOD_FRAMES);
 
         // A dependent frame is of no use without the independent one before it.
         let services = period.frames.chunk_by(|_, next| next.bsi.is_dependent()).filter(|frames| frames[0].intact);

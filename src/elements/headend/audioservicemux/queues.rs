@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 
-use super::input::{Batch, Facts};
+use super::input::{Batch, StreamInfo};
 use super::media::Media;
 use super::{CAT, MuxPad};
 use crate::meta::AsControl;
@@ -49,7 +49,7 @@ pub struct Unit {
     pub due: i64,
     pub pes: Pes,
     pub control: Option<AsControl>,
-    pub facts: Arc<Facts>,
+    pub info: Arc<StreamInfo>,
 }
 
 pub struct Queue {
@@ -58,7 +58,7 @@ pub struct Queue {
     bytes: usize,
     /// How many of the last units came in one buffer.
     newest: usize,
-    facts: Option<Arc<Facts>>,
+    info: Option<Arc<StreamInfo>>,
     /// Nothing more is due before this time.
     reached: Option<i64>,
     /// The output has gone on without it.
@@ -77,7 +77,7 @@ impl Queue {
             units: VecDeque::new(),
             bytes: 0,
             newest: 0,
-            facts: None,
+            info: None,
             reached: None,
             passed_over: false,
             untimed: false,
@@ -88,7 +88,7 @@ impl Queue {
     }
 
     pub fn clear(&mut self) {
-        *self = Self { facts: self.facts.take(), released: self.released, ..Self::new(self.pad.clone()) };
+        *self = Self { info: self.info.take(), released: self.released, ..Self::new(self.pad.clone()) };
     }
 
     pub fn is_full(&self) -> bool {
@@ -113,14 +113,16 @@ impl Queue {
 
     fn timeout(&self) -> Duration {
         let asked = self.pad.settings().labels.kind;
-        let pauses = self.facts.as_ref().is_some_and(|facts| match facts.media {
-            Media::Audio(_) => facts.has_control || facts.tagged.kind.is_some_and(|kind| !kind.is_main()),
+        let pauses = self.info.as_ref().is_some_and(|info| match info.media {
+            Media::Audio(_) => info.has_control || info.tagged.kind.is_some_and(|kind| !kind.is_main()),
             other => !other.is_video(),
         });
-        match self.passed_over {
-            true => Duration::ZERO,
-            false if pauses || self.pad.substream() > 0 || asked.is_some_and(|kind| !kind.is_main()) => SHORT_TIMEOUT,
-            false => LONG_TIMEOUT,
+        if self.passed_over {
+            Duration::ZERO
+        } else if pauses || self.pad.substream() > 0 || asked.is_some_and(|kind| !kind.is_main()) {
+            SHORT_TIMEOUT
+        } else {
+            LONG_TIMEOUT
         }
     }
 
@@ -136,7 +138,7 @@ impl Queue {
 pub struct Share {
     pub pid: Pid,
     pub pad: MuxPad,
-    pub facts: Option<Arc<Facts>>,
+    pub info: Option<Arc<StreamInfo>>,
     /// That of its first unit in this slot or a later one.
     pub next_pts: Option<i64>,
     pub units: Vec<Unit>,
@@ -227,7 +229,7 @@ impl Queues {
         queue.reached = queue.reached.max(batch.idle_until);
         queue.bytes += units.iter().map(|unit| unit.pes.payload.len()).sum::<usize>();
         queue.units.extend(units);
-        queue.facts = batch.facts;
+        queue.info = batch.info;
         dropped
     }
 
@@ -253,7 +255,8 @@ impl Queues {
                 return Next::Wait(Some(end));
             }
         }
-        let shares = self.by_pid.iter_mut().map(|(&pid, queue)| {
+        let mut shares = Vec::with_capacity(self.by_pid.len());
+        for (&pid, queue) in &mut self.by_pid {
             let is_missing = !queue.has_reached(end);
             if is_missing && !queue.passed_over {
                 gst::info!(CAT, obj = queue.pad, "is not waited for from {}", clock_time(start));
@@ -261,14 +264,14 @@ impl Queues {
             queue.passed_over = is_missing;
             let next_pts = queue.units.front().and_then(|unit| unit.pes.pts);
             let units = queue.take_before(queue.share_end(end));
-            let facts = units.last().or(queue.units.front()).map(|unit| &unit.facts).or(queue.facts.as_ref()).cloned();
-            Share { pid, pad: queue.pad.clone(), facts, next_pts, units }
-        });
+            let info = units.last().or(queue.units.front()).map(|unit| &unit.info).or(queue.info.as_ref()).cloned();
+            shares.push(Share { pid, pad: queue.pad.clone(), info, next_pts, units });
+        }
         let time_base = if self.clock.is_some() && followed.is_none() { TimeBase::New } else { TimeBase::Continues };
         if time_base == TimeBase::New {
             gst::info!(CAT, "a new time base starts at {}", clock_time(start));
         }
-        let slot = Slot { start, time_base, shares: shares.collect() };
+        let slot = Slot { start, time_base, shares };
         self.clock = Some(end);
         self.stalled_since = None;
         Next::Slot(slot)

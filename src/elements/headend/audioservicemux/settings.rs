@@ -88,11 +88,12 @@ impl Settings {
 
     pub fn set(&mut self, name: &str, value: &glib::Value) {
         match name {
-            "signalling" => self.signalling = value.get().unwrap_or_default(),
-            "aac-format" => self.aac_format = value.get().unwrap_or_default(),
-            "program-number" => self.program_number = value.get::<i32>().unwrap_or(1) as u16,
-            "alignment" => self.alignment = value.get().unwrap_or_default(),
-            _ => self.latency = gst::ClockTime::from_nseconds(value.get().unwrap_or_default()),
+            "signalling" => self.signalling = value.get().expect("type checked upstream"),
+            "aac-format" => self.aac_format = value.get().expect("type checked upstream"),
+            "program-number" => self.program_number = value.get::<i32>().expect("type checked upstream") as u16,
+            "alignment" => self.alignment = value.get().expect("type checked upstream"),
+            "latency" => self.latency = gst::ClockTime::from_nseconds(value.get().expect("type checked upstream")),
+            _ => unreachable!(),
         }
     }
 
@@ -102,7 +103,8 @@ impl Settings {
             "aac-format" => self.aac_format.to_value(),
             "program-number" => i32::from(self.program_number).to_value(),
             "alignment" => self.alignment.to_value(),
-            _ => self.latency.to_value(),
+            "latency" => self.latency.to_value(),
+            _ => unreachable!(),
         }
     }
 

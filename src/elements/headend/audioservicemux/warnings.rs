@@ -18,6 +18,8 @@ impl Warnings {
 
     /// Those that have been added since the last call.
     pub fn take_new(&mut self) -> &[String] {
-        &self.all[std::mem::replace(&mut self.taken, self.all.len())..]
+        let new = &self.all[self.taken..];
+        self.taken = self.all.len();
+        new
     }
 }

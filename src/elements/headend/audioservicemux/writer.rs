@@ -7,18 +7,19 @@ use super::pad::MissingControl;
 use super::queues::{SLOT, Share, Slot, VIDEO_LEAD, clock_time};
 use super::settings::Settings;
 use super::warnings::Warnings;
-use crate::meta::{AsControl, FadeByte, PanByte};
+use crate::meta::AsControl;
 use crate::service::Codec;
-use crate::service::authoring::{self, InputStream, Plan, Signalled};
+use crate::service::authoring::{self, InputStream, Inputs, Plan, Signalled};
 use crate::syntax::multiplex::{Multiplexer, Pes, TimeBase};
 use crate::syntax::psi::PmtStream;
-use crate::syntax::ts::{PACKET_LEN, Pid};
+use crate::syntax::ts::PACKET_LEN;
 
 pub struct SlotWriter {
     settings: Settings,
     multiplexer: Multiplexer,
-    /// What `plan` was made from, and whether no further stream was expected.
-    sources: (Vec<InputStream>, bool),
+    /// What `plan` was made from.
+    sources: Vec<InputStream>,
+    inputs: Inputs,
     plan: Plan,
     /// The end of the last slot.
     clock: Option<i64>,
@@ -33,7 +34,8 @@ impl SlotWriter {
         Self {
             settings,
             multiplexer: Multiplexer::new(settings.program_number),
-            sources: Default::default(),
+            sources: Vec::new(),
+            inputs: Inputs::default(),
             plan: Plan::default(),
             clock: None,
             pending: Vec::new(),
@@ -54,7 +56,7 @@ impl SlotWriter {
     pub fn write(&mut self, mut slot: Slot) -> Result<Vec<gst::Buffer>, String> {
         self.signal(&slot.shares)?;
         self.dolby.write(&mut slot, &self.plan, &mut self.warnings)?;
-        let video = || slot.shares.iter().filter(|share| share.facts.as_ref().is_some_and(|it| it.media.is_video()));
+        let video = || slot.shares.iter().filter(|share| share.info.as_ref().is_some_and(|it| it.media.is_video()));
         let key_frame = video().flat_map(|share| &share.units).any(|unit| unit.pes.random_access);
         if key_frame {
             self.multiplexer.repeat_tables();
@@ -99,33 +101,39 @@ impl SlotWriter {
 
     /// Brings the PMT up to date.
     fn signal(&mut self, shares: &[Share]) -> Result<(), String> {
-        let (mut sources, mut others, mut complete) = (Vec::new(), Vec::new(), true);
-        for Share { pid, pad, facts, .. } in shares {
+        let mut sources = Vec::new();
+        let mut others = Vec::new();
+        let mut inputs = Inputs::Complete;
+        for Share { pid, pad, info, .. } in shares {
             let settings = pad.settings();
             if let Some(code) = settings.bad_language() {
                 return Err(format!("The language \"{code}\" of PID {pid} is not an ISO 639 code"));
             }
             let (pid, asked, substream) = (*pid, settings.labels, settings.substream);
-            let Some(facts) = facts else {
-                complete = false;
+            let Some(info) = info else {
+                inputs = Inputs::MoreExpected;
                 continue;
             };
-            let (tagged, descriptors) = (facts.tagged.clone(), facts.descriptors.clone());
-            if let Some((stream_type, own)) = facts.media.entry(asked.or(&tagged).language.as_ref()) {
+            let (tagged, descriptors) = (info.tagged.clone(), info.descriptors.clone());
+            if let Some((stream_type, own)) = info.media.entry(asked.or(&tagged).language.as_ref()) {
                 let descriptors = descriptors.map_or(own, |kept| authoring::page_list(kept, asked.language.as_ref()));
                 others.push(PmtStream { stream_type, pid, descriptors });
-            } else if !facts.heard && descriptors.is_none() && asked.kind.or(tagged.kind).is_none() && substream == 0 {
+            } else if !info.has_packets
+                && descriptors.is_none()
+                && asked.kind.or(tagged.kind).is_none()
+                && substream == 0
+            {
                 // Only its first frame can tell a description from a second main.
-                complete = false;
-            } else if let Media::Audio(audio) = facts.media {
-                let has_control = facts.has_control;
+                inputs = Inputs::MoreExpected;
+            } else if let Media::Audio(audio) = info.media {
+                let has_control = info.has_control;
                 sources.push(InputStream { pid, audio, asked, tagged, descriptors, has_control, substream });
             }
         }
-        let sources = (sources, complete);
-        if sources != self.sources {
-            self.plan = authoring::plan(&sources.0, self.settings.family(), complete)?;
+        if sources != self.sources || inputs != self.inputs {
+            self.plan = authoring::plan(&sources, self.settings.family(), inputs)?;
             self.sources = sources;
+            self.inputs = inputs;
             for signalled in &self.plan.streams {
                 gst::info!(CAT, "PID {} is written as {signalled:02X?}", signalled.stream.pid);
             }
@@ -136,7 +144,7 @@ impl SlotWriter {
         let (video, data): (Vec<_>, Vec<_>) = others.into_iter().partition(|stream| stream.stream_type != 0x06);
         let audio = self.plan.streams.iter().filter(|it| !it.is_substream()).map(|it| it.stream.clone());
         let streams = video.into_iter().chain(audio).chain(data).collect();
-        let mut loops = shares.iter().filter_map(|share| Some(&share.facts.as_ref()?.programme_descriptors[..]));
+        let mut loops = shares.iter().filter_map(|share| Some(&share.info.as_ref()?.programme_descriptors[..]));
         let incoming = loops.find(|descriptors| !descriptors.is_empty()).unwrap_or_default();
         let descriptors = authoring::programme_descriptors(incoming, self.settings.family());
         let result = self.multiplexer.set_programme(&descriptors, streams);
@@ -155,37 +163,35 @@ impl SlotWriter {
             MissingControl::Fill => is_mixed,
             MissingControl::Omit => false,
         };
-        let filling = fills.then(|| AsControl::new(FadeByte(0), PanByte(0), None));
+        let filling = fills.then_some(AsControl::NEUTRAL);
         let mut packets = Vec::new();
         for unit in share.units {
             let mut control = unit.control.or(filling);
-            if control.take_if(|_| !is_mixed && !kept).is_some() {
+            if control.is_some() && !is_mixed && !kept {
+                control = None;
                 self.warnings.add(format!(
                     "PID {pid} is not an associated receiver-mix service, so its control data is left out"
                 ));
             }
             // It is in the frames by now.
-            if !kept && matches!(unit.facts.media, Media::Audio(audio) if audio.codec == Codec::Eac3) {
+            if !kept && matches!(unit.info.media, Media::Audio(audio) if audio.codec == Codec::Eac3) {
                 control = None;
             }
-            if let Some((control, main)) = control.zip(stereo_main) {
-                self.check_pan(pid, control.pan, main, kept)?;
+            if let Some((control, main)) = control.zip(stereo_main)
+                && !control.pan.suits_stereo()
+            {
+                let rule = format!(
+                    "but its main on PID {main} is stereo, which allows 30 degrees either way (SCTE 193-2 7.3)"
+                );
+                if !kept {
+                    let degrees = control.pan.degrees();
+                    return Err(format!("The service on PID {pid} has a pan of {degrees:.0} degrees, {rule}"));
+                }
+                // A recording is remuxed as it is, since receivers clamp such a pan (SCTE 193-2 7.6).
+                self.warnings.add(format!("The service on PID {pid} keeps the wide pan that it came with, {rule}"));
             }
             packets.extend(Pes { private_data: control.map(AsControl::write), ..unit.pes }.bounded());
         }
         Ok(packets)
-    }
-
-    /// A recording is remuxed as it is, since receivers clamp such a pan (SCTE 193-2 7.6).
-    fn check_pan(&mut self, pid: Pid, pan: PanByte, main: Pid, kept: bool) -> Result<(), String> {
-        if pan.suits_stereo() {
-            return Ok(());
-        }
-        let rule = format!("but its main on PID {main} is stereo, which allows 30 degrees either way (SCTE 193-2 7.3)");
-        if !kept {
-            return Err(format!("The service on PID {pid} has a pan of {:.0} degrees, {rule}", pan.degrees()));
-        }
-        self.warnings.add(format!("The service on PID {pid} keeps the wide pan that it came with, {rule}"));
-        Ok(())
     }
 }

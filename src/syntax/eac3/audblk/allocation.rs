@@ -233,7 +233,8 @@ fn excitation(block: &Block, slot: usize, power: &[i32], first_band: usize) -> [
             slow = (slow - slow_decay).max(level - slow_gain);
             excitation[band] = (fast - lowcomp).max(slow);
         } else {
-            (fast, slow) = (level - fast_gain, level - slow_gain);
+            fast = level - fast_gain;
+            slow = level - slow_gain;
             excitation[band] = fast - lowcomp;
             spreading = band >= 2 && next.is_some_and(|next| next >= level);
         }

@@ -110,7 +110,8 @@ impl Extension {
                 from += SUBBAND_BINS;
             }
             let energy: f32 = squares.iter().sum();
-            (*level, *seam) = ((energy / bins.len() as f32).sqrt(), wraps || bins.start == start);
+            *level = (energy / bins.len() as f32).sqrt();
+            *seam = wraps || bins.start == start;
         }
 
         if let Some(spxattencod) = self.spxattencod[channel] {

@@ -35,11 +35,13 @@ impl Layout {
         if self.bins == channel.bins() && self.bap == channel.bap {
             return;
         }
-        (self.bins, self.bap) = (channel.bins(), channel.bap);
+        self.bins = channel.bins();
+        self.bap = channel.bap;
         let mut counts = [0u8; GROUPED.len()];
         for bin in channel.bins() {
             let bap = usize::from(channel.bap[bin] & 15);
-            (self.levels[bin], self.widths[bin]) = (LEVELS[bap], QUANTISERS[bap].bits.into());
+            self.levels[bin] = LEVELS[bap];
+            self.widths[bin] = QUANTISERS[bap].bits.into();
             for (((members, _), count), grouped) in self.members.iter_mut().zip(&mut counts).zip(GROUPED) {
                 // The bap cannot be predicted, so each list takes the bin and only one keeps it.
                 members[usize::from(*count)] = bin as u8;

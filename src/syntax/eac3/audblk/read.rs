@@ -141,7 +141,10 @@ impl<'a> BlockReader<'a> {
     fn copy_of_block(&self) -> Box<Block> {
         let Block { dynrng, ref coupling, rematrixing, model, csnroffst, ref channels } = *self.block;
         let mut copy = Box::<Block>::default();
-        (copy.dynrng, copy.rematrixing, copy.model, copy.csnroffst) = (dynrng, rematrixing, model, csnroffst);
+        copy.dynrng = dynrng;
+        copy.rematrixing = rematrixing;
+        copy.model = model;
+        copy.csnroffst = csnroffst;
         copy.coupling.clone_from(coupling);
         for slot in self.block.slots(self.bsi) {
             copy.channels[slot].clone_from(&channels[slot]);
@@ -151,10 +154,11 @@ impl<'a> BlockReader<'a> {
 
     /// A flag that has to be set in the first block, where there is nothing to reuse.
     fn renews(&mut self, name: &'static str) -> Result<bool> {
-        match self.bits.flag(name)? {
-            false if self.index == 0 => Err(Error::invalid(name, 0u8)),
-            flag => Ok(flag),
+        let flag = self.bits.flag(name)?;
+        if !flag && self.index == 0 {
+            return Err(Error::invalid(name, 0u8));
         }
+        Ok(flag)
     }
 
     fn read_switches(&mut self) -> Result<()> {
@@ -193,9 +197,11 @@ impl<'a> BlockReader<'a> {
     fn read_coupling(&mut self) -> Result<()> {
         let ac3 = self.bsi.is_ac3();
         let before = self.block.coupling.as_ref().map(|coupling| coupling.chincpl).unwrap_or_default();
-        if if ac3 { self.renews("cplstre")? } else { self.audfrm.cplstre[self.index] } {
+        let cplstre = if ac3 { self.renews("cplstre")? } else { self.audfrm.cplstre[self.index] };
+        if cplstre {
             let previous = self.block.coupling.take();
-            if if ac3 { self.bits.flag("cplinu")? } else { self.audfrm.cplinu[self.index] } {
+            let cplinu = if ac3 { self.bits.flag("cplinu")? } else { self.audfrm.cplinu[self.index] };
+            if cplinu {
                 let end = self.extension.as_ref().map(|extension| extension.bins().start);
                 let (bits, structure) = (&mut self.bits, &mut self.cplbndstrc);
                 self.block.coupling = Some(Coupling::read_strategy(bits, self.bsi, previous.as_ref(), structure, end)?);
@@ -273,10 +279,16 @@ impl<'a> BlockReader<'a> {
         let (bits, block) = (&mut self.bits, &mut self.block);
         let mut common = None;
         match self.audfrm.snroffststr {
-            0 => (block.csnroffst, common) = (self.audfrm.frmcsnroffst, Some(self.audfrm.frmfsnroffst)),
+            0 => {
+                block.csnroffst = self.audfrm.frmcsnroffst;
+                common = Some(self.audfrm.frmfsnroffst);
+            }
             3 => return Err(Error::invalid("snroffststr", 3u8)),
             _ if self.index > 0 && !bits.flag("snroffste")? => {}
-            1 => (block.csnroffst, common) = (bits.read("csnroffst", 6)?, Some(bits.read("blkfsnroffst", 4)?)),
+            1 => {
+                block.csnroffst = bits.read("csnroffst", 6)?;
+                common = Some(bits.read("blkfsnroffst", 4)?);
+            }
             _ => {
                 block.csnroffst = bits.read("csnroffst", 6)?;
                 for slot in block.slots(self.bsi) {

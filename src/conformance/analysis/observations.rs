@@ -23,7 +23,7 @@ pub struct AudioFormat {
 }
 
 #[derive(Debug, Default)]
-pub struct Heard {
+pub struct Observations {
     observed: BTreeMap<Pid, Observed>,
     changed: bool,
     formats: BTreeMap<(Pid, u8), AudioFormat>,
@@ -32,7 +32,7 @@ pub struct Heard {
     settled_from: f64,
 }
 
-impl Heard {
+impl Observations {
     pub fn observed(&self) -> &BTreeMap<Pid, Observed> {
         &self.observed
     }
