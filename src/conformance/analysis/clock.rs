@@ -33,14 +33,10 @@ impl Clock {
 
     /// `signalled` is what discontinuity_indicator says. A jump that it does not announce is a new time base too.
     pub fn follow_pcr(&mut self, pcr: u64, signalled: TimeBase) -> TimeBase {
-        match signalled {
-            TimeBase::Continues if self.has_pcr => {}
-            TimeBase::Continues => {
-                self.has_pcr = true;
-                self.ticks = None;
-            }
-            TimeBase::New => self.ticks = None,
+        if signalled == TimeBase::New || !self.has_pcr {
+            self.ticks = None;
         }
+        self.has_pcr = true;
         self.advance(pcr)
     }
 
@@ -94,5 +90,15 @@ mod tests {
             [(1 << 33) - 45_000, 45_000, 900_000_000, 900_009_000].map(|pcr| clock.follow_pcr(pcr, Continues));
         assert_eq!(follows, [New, Continues, New, Continues]);
         assert!((clock.now() - 1.1).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_first_pcr_with_discontinuity_indicator_is_the_clock_like_any_other() {
+        let mut clock = Clock::default();
+        clock.follow_pcr(0, TimeBase::New);
+        // Audio is sent ahead of its time, here by 0.7 s.
+        clock.follow_pts(63_000);
+        assert_eq!(clock.follow_pcr(9_000, TimeBase::Continues), TimeBase::Continues);
+        assert!((clock.now() - 0.1).abs() < 1e-9);
     }
 }
