@@ -92,7 +92,7 @@ fn an_instant_rate_change_does_not_return_after_a_seek() {
     // Once recorded, it is kept from the sink, which cannot take one before it has played.
     let sink = run.element("out").static_pad("sink").unwrap();
     sink.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |_, info| match info.event().unwrap().type_() {
-        gst::EventType::InstantRateChange => gst::PadProbeReturn::Drop,
+        gst::EventType::InstantRateChange => gst::PadProbeReturn::Handled,
         _ => gst::PadProbeReturn::Ok,
     });
     let (keep, none) = (gst::SeekType::None, gst::ClockTime::NONE);
