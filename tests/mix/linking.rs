@@ -58,18 +58,18 @@ fn a_file_that_follows_itself_starts_a_new_group_behind_the_mixer() {
     assert!(matches!(starts[..], [first, second] if first.0 == second.0 && first.1 != second.1), "{starts:?}");
 }
 
-/// `receivermixdemux` on a described file, prerolled.
-fn prerolled(file: &TempFile) -> Run {
+/// `receivermixdemux`, prerolled, on a described file that is too long for its queue.
+fn prerolled() -> (TempFile, Run) {
+    let file = Mux::new([main_stream(8.0), description(8.0, 40)]).file();
     let demuxer = "receivermixdemux name=d associated-service=visually-impaired";
-    let run = Run::new(&format!("{} ! {demuxer} ! audio/x-raw ! {OUT}", filesrc(file)));
+    let run = Run::new(&format!("{} ! {demuxer} ! audio/x-raw ! {OUT}", filesrc(&file)));
     run.preroll();
-    run
+    (file, run)
 }
 
 #[test]
 fn a_handler_of_a_stream_may_set_the_properties_of_its_demuxer() {
-    let file = described();
-    let run = prerolled(&file);
+    let (_file, run) = prerolled();
     let demuxer = run.element("d");
     let stream = demuxer.static_pad("audio_0_2000").unwrap().stream().unwrap();
     // As a player does. The next update puts the title back.
@@ -87,8 +87,7 @@ fn a_handler_of_a_stream_may_set_the_properties_of_its_demuxer() {
 
 #[test]
 fn an_instant_rate_change_does_not_return_after_a_seek() {
-    let file = described();
-    let run = prerolled(&file);
+    let (_file, run) = prerolled();
     // Once recorded, it is kept from the sink, which cannot take one before it has played.
     let sink = run.element("out").static_pad("sink").unwrap();
     sink.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |_, info| match info.event().unwrap().type_() {
@@ -99,11 +98,11 @@ fn an_instant_rate_change_does_not_return_after_a_seek() {
     run.pipeline.seek(2.0, gst::SeekFlags::INSTANT_RATE_CHANGE, keep, none, keep, none).unwrap();
     run.pipeline.seek_simple(gst::SeekFlags::FLUSH, gst::ClockTime::ZERO).unwrap();
     run.wait_for(gst::MessageType::AsyncDone).unwrap();
+    let has_one = |events: &[gst::Event]| events.iter().any(|event| event.type_() == gst::EventType::InstantRateChange);
+    // While paused, pads keep it until the next data, and so until after the flush.
+    assert!(has_one(&std::mem::take(&mut run.output.lock().unwrap().events)));
     run.element("d").set_property("language", "en");
-    let types: Vec<_> = run.finish().unwrap().events.iter().map(|event| event.type_()).collect();
-    let flush = types.iter().rposition(|&kind| kind == gst::EventType::FlushStop).unwrap();
-    assert!(types[..flush].contains(&gst::EventType::InstantRateChange), "{types:?}");
-    assert!(!types[flush..].contains(&gst::EventType::InstantRateChange), "{types:?}");
+    assert!(!has_one(&run.finish().unwrap().events));
 }
 
 #[test]
