@@ -28,6 +28,19 @@ pub struct Manifest {
     pub altered: Option<String>,
 }
 
+/// An audio stream of the stock demuxer, with the tags that it was announced with. A player puts others in their place.
+pub struct AudioStream {
+    stream: gst::Stream,
+    tags: gst::TagList,
+}
+
+impl AudioStream {
+    pub fn all_of(collection: &gst::StreamCollection) -> Vec<Self> {
+        let streams = collection.iter().filter(is_audio);
+        streams.map(|stream| Self { tags: stream.tags().unwrap_or_default(), stream }).collect()
+    }
+}
+
 impl Manifest {
     pub fn read(protocol: Protocol, bytes: &[u8]) -> Result<Self, String> {
         match protocol {
@@ -92,27 +105,26 @@ impl Manifest {
 
 impl Period {
     /// Each audio stream of the stock demuxer with its service, or why they cannot be told.
-    pub fn match_streams(&self, collection: &gst::StreamCollection) -> Result<Vec<(Service, gst::Stream)>, String> {
+    pub fn match_streams(&self, streams: &[AudioStream]) -> Result<Vec<(Service, gst::Stream)>, String> {
         if self.encrypted {
             return Err("it is encrypted".into());
         }
-        let streams: Vec<_> = collection.iter().filter(is_audio).collect();
         if self.place.is_some() && streams.len() != self.services.len() {
             return Err(format!("it has {} audio sets, and the demuxer {}", self.services.len(), streams.len()));
         }
         let mut matched = Vec::new();
-        for (place, stream) in streams.into_iter().enumerate() {
-            let id = id_of(&stream);
+        for (place, AudioStream { stream, tags }) in streams.iter().enumerate() {
+            let id = id_of(stream);
             let named = |suffix| {
                 let carrier = Carrier::Rendition(format!("{}{suffix}", id.split_once("audio-")?.1));
                 self.services.iter().find(|service| service.carrier == carrier)
             };
             let service = match self.place {
-                Some(_) => self.services.get(place).filter(|service| agrees(service, &stream)),
+                Some(_) => self.services.get(place).filter(|service| agrees(service, tags)),
                 // Different services of one NAME become one stream, which may be any of them.
                 None => named("").filter(|_| named("#2").is_none()),
             };
-            matched.push((service.ok_or(format!("it does not list the stream {id}"))?.clone(), stream));
+            matched.push((service.ok_or(format!("it does not list the stream {id}"))?.clone(), stream.clone()));
         }
         Ok(matched)
     }
@@ -126,8 +138,7 @@ impl Period {
 }
 
 /// By the language, and from 1.24 by the set's id.
-fn agrees(service: &Service, stream: &gst::Stream) -> bool {
-    let tags = stream.tags().unwrap_or_default();
+fn agrees(service: &Service, tags: &gst::TagList) -> bool {
     let text = |name| tags.generic(name)?.get::<String>().ok();
     let language = text("language-code").or(text("language-name")).and_then(|code| Language::parse(&code));
     let number = |id: &str| id.parse::<u32>().ok().filter(|&number| number > 0);

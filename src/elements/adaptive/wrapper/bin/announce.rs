@@ -8,7 +8,7 @@ use gst::prelude::*;
 
 use super::Wrapper;
 use crate::elements::adaptive::wrapper::fetch::{Document, Fetch, uri_by};
-use crate::elements::adaptive::wrapper::manifest::{Manifest, Period};
+use crate::elements::adaptive::wrapper::manifest::{AudioStream, Manifest, Period};
 use crate::elements::adaptive::wrapper::narration::Order;
 use crate::elements::adaptive::wrapper::stock::{id_of, is_audio};
 use crate::elements::adaptive::wrapper::tracks::{Choice, Menu, Track};
@@ -26,6 +26,7 @@ pub struct State {
     fetch: Option<Fetch>,
     /// The stock demuxer's.
     collection: Option<gst::StreamCollection>,
+    audio: Vec<AudioStream>,
     period: Option<Arc<Period>>,
     /// The Period is a guess until a segment gives the stream time.
     guessed: bool,
@@ -59,7 +60,7 @@ impl State {
     /// The streams of `period`, if they are those of the stock demuxer and there is something to choose.
     fn make_menu(&self, period: &Arc<Period>) -> Result<Menu, String> {
         let collection = self.collection.as_ref().ok_or("there are no streams")?;
-        let audio = period.match_streams(collection)?;
+        let audio = period.match_streams(&self.audio)?;
         let has_extra = audio.iter().any(|(service, _)| !service.kind.is_main());
         if !(has_extra || self.has_had_menu || audio.len() > 1 && !self.choice.preferences.languages.is_empty()) {
             return Err("it has no associated service".into());
@@ -151,8 +152,9 @@ impl Wrapper {
         self.finish_refresh();
         let mut state = lock(&self.state);
         let arrival = self.stock().output_enters(&collection);
+        state.audio = AudioStream::all_of(&collection);
         let reached = state.manifest.reached(arrival, state.period.as_deref().filter(|_| !state.guessed));
-        let guess = || state.manifest.periods.iter().rfind(|period| period.match_streams(&collection).is_ok());
+        let guess = || state.manifest.periods.iter().rfind(|period| period.match_streams(&state.audio).is_ok());
         let (guessed, period) = (reached.is_none(), reached.or_else(guess).cloned());
         gst::debug!(
             CAT,
