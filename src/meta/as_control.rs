@@ -1,8 +1,7 @@
 //! `GstASControlMeta`.
 
-use glib::gstr;
-
-use super::{AsControl, BufferMeta, FadeByte, GainByte, GainBytes, PanByte, fields::Fields};
+use super::fields::{self, Fields, quark};
+use super::{AsControl, BufferMeta, FadeByte, GainByte, GainBytes, PanByte};
 
 impl BufferMeta for AsControl {
     const NAME: &'static str = "GstASControlMeta";
@@ -10,31 +9,31 @@ impl BufferMeta for AsControl {
 
 impl Fields for AsControl {
     fn from_fields(fields: &gst::StructureRef) -> Option<Self> {
-        let byte = |name: &glib::GStr| u8::try_from(fields.value(name).ok()?.get::<u32>().ok()?).ok();
+        let byte = |name| u8::try_from(fields::get(fields, name)?.get::<u32>().ok()?).ok();
         let gains = || {
             Some(GainBytes {
-                center: GainByte(byte(gstr!("gain-center"))?),
-                front: GainByte(byte(gstr!("gain-front"))?),
-                surround: GainByte(byte(gstr!("gain-surround"))?),
+                center: GainByte(byte(quark!("gain-center"))?),
+                front: GainByte(byte(quark!("gain-front"))?),
+                surround: GainByte(byte(quark!("gain-surround"))?),
             })
         };
         Some(Self {
-            version: byte(gstr!("version"))?,
-            fade: FadeByte(byte(gstr!("fade"))?),
-            pan: PanByte(byte(gstr!("pan"))?),
+            version: byte(quark!("version"))?,
+            fade: FadeByte(byte(quark!("fade"))?),
+            pan: PanByte(byte(quark!("pan"))?),
             gains: (fields.n_fields() > 3).then(gains).flatten(),
         })
     }
 
     fn to_fields(&self, fields: &mut gst::StructureRef) {
-        let mut set = |name: &glib::GStr, byte: u8| fields.set(name, u32::from(byte));
-        set(gstr!("version"), self.version);
-        set(gstr!("fade"), self.fade.0);
-        set(gstr!("pan"), self.pan.0);
+        let mut set = |name, byte: u8| fields::set(fields, name, u32::from(byte));
+        set(quark!("version"), self.version);
+        set(quark!("fade"), self.fade.0);
+        set(quark!("pan"), self.pan.0);
         if let Some(gains) = self.gains {
-            set(gstr!("gain-center"), gains.center.0);
-            set(gstr!("gain-front"), gains.front.0);
-            set(gstr!("gain-surround"), gains.surround.0);
+            set(quark!("gain-center"), gains.center.0);
+            set(quark!("gain-front"), gains.front.0);
+            set(quark!("gain-surround"), gains.surround.0);
         }
     }
 }

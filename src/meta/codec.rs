@@ -1,6 +1,7 @@
 //! `GstAACMetadataMeta` and `GstEAC3MetadataMeta`.
 
-use super::{AacMetadata, BufferMeta, Eac3Metadata, fields::Fields};
+use super::fields::{self, Fields, quark};
+use super::{AacMetadata, BufferMeta, Eac3Metadata};
 
 /// Maps a struct of optional values to structure fields: integers of the given GLib types, and then
 /// tables by speaker.
@@ -16,23 +17,21 @@ macro_rules! optional_fields {
         impl Fields for $meta {
             fn from_fields(fields: &gst::StructureRef) -> Option<Self> {
                 let mut meta = Self::default();
-                for (key, value) in fields.iter() {
-                    match key.as_str() {
-                        $($key => meta.$field = value.get::<$type>().ok().and_then(|value| value.try_into().ok()),)*
-                        $($table_key => meta.$table = value.get().ok().map(table_from_pairs),)?
-                        _ => {}
-                    }
-                }
+                fields::visit(fields, |key, value| match key {
+                    $($key => meta.$field = value.get::<$type>().ok().and_then(|value| value.try_into().ok()),)*
+                    $($table_key => meta.$table = value.get().ok().map(table_from_pairs),)?
+                    _ => {}
+                });
                 Some(meta)
             }
 
             fn to_fields(&self, fields: &mut gst::StructureRef) {
                 let Self { $($field,)* $($table)? } = *self;
                 $(if let Some(value) = $field {
-                    fields.set(glib::gstr!($key), <$type>::from(value));
+                    fields::set(fields, quark!($key), <$type>::from(value));
                 })*
                 $(if let Some(table) = $table {
-                    fields.set(glib::gstr!($table_key), pairs_from_table(table));
+                    fields::set(fields, quark!($table_key), pairs_from_table(table));
                 })?
             }
         }

@@ -5,6 +5,8 @@
 
 use gst::meta::CustomMeta;
 
+use super::fields::{self, quark};
+use super::fields_of;
 use crate::syntax::speaker::Half;
 
 const MEDIA_TYPE: &str = "audio/x-receiver-mix";
@@ -112,7 +114,10 @@ pub struct Narration {
 
 impl Narration {
     pub(super) const META: &str = "GstReceiverMixNarrationMeta";
-    const FIELD: &str = "narration";
+
+    fn field() -> glib::Quark {
+        quark!("narration")
+    }
 
     pub fn is_empty(&self) -> bool {
         self.buffers.is_empty() && self.idle_until.is_none() && self.controls.is_none()
@@ -120,14 +125,15 @@ impl Narration {
 
     pub fn add_to(self, buffer: &mut gst::BufferRef) {
         if let Ok(mut meta) = CustomMeta::add(buffer, Self::META) {
-            meta.mut_structure().set(Self::FIELD, self);
+            fields::set(meta.mut_structure(), Self::field(), self);
         }
     }
 
     /// Takes the meta off, since parsers and decoders would copy it to every frame.
     pub fn take_from(buffer: &mut gst::Buffer) -> Option<Self> {
-        let narration = CustomMeta::from_buffer(buffer, Self::META).ok()?.structure().get(Self::FIELD).ok()?;
-        CustomMeta::from_mut_buffer(buffer.make_mut(), Self::META).ok()?.remove().ok()?;
+        let mut metas = buffer.iter_meta::<gst::Meta>();
+        let narration = metas.find_map(|meta| fields::get(fields_of(&meta, Self::META)?, Self::field())?.get().ok())?;
+        super::remove(buffer, Self::META);
         Some(narration)
     }
 }

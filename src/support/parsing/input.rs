@@ -5,14 +5,13 @@
 //! the metas of all the buffers that it touches, so the control meta is taken off at the sink pad.
 
 use std::collections::VecDeque;
-use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use gst::prelude::*;
 use gst_base::{BaseParse, BaseParseFrame, prelude::*};
 
 use super::gap;
-use crate::meta::{AsControl, BufferMeta};
+use crate::meta::{self, AsControl, BufferMeta};
 use crate::support::plumbing::lock;
 
 /// What a frame inherits from the buffer in which it begins.
@@ -155,13 +154,7 @@ fn record(shared: &Mutex<State>, pad: &gst::Pad, buffer: &mut gst::Buffer) {
     }
     let origin = Origin { pts: buffer.pts(), control: AsControl::from_buffer(buffer) };
     if origin.control.is_some() {
-        buffer.make_mut().foreach_meta_mut(|meta| {
-            let custom = meta.try_as_custom_meta();
-            ControlFlow::Continue(match custom.is_some_and(|meta| meta.structure().has_name(AsControl::NAME)) {
-                true => gst::buffer::BufferMetaForeachAction::Remove,
-                false => gst::buffer::BufferMetaForeachAction::Keep,
-            })
-        });
+        meta::remove(buffer, AsControl::NAME);
     }
     state.received += buffer.size() as u64;
     let end = state.received;
