@@ -46,7 +46,7 @@ impl<'a> BitReader<'a> {
     }
 
     /// The next `bits` bits, at most 32, without moving. Past the data they are zero.
-    #[inline]
+    #[inline(always)]
     pub fn peek(&self, bits: u32) -> u32 {
         (self.window() >> 32 >> (32 - bits)) as u32
     }
@@ -55,14 +55,16 @@ impl<'a> BitReader<'a> {
     pub const WINDOW: u32 = 57;
 
     /// The next bits, at the top of a word, without moving.
-    #[inline]
+    #[inline(always)]
     pub fn window(&self) -> u64 {
-        let rest = &self.data[self.position / 8..];
-        let word = rest.first_chunk().copied().unwrap_or_else(|| {
-            let mut padded = [0; 8];
-            padded[..rest.len()].copy_from_slice(rest);
-            padded
-        });
+        #[cold]
+        #[inline(never)]
+        fn padded(data: &[u8], start: usize) -> [u8; 8] {
+            std::array::from_fn(|index| data.get(start + index).copied().unwrap_or(0))
+        }
+        let start = self.position / 8;
+        let whole = self.data.get(start..start + 8).and_then(<[u8]>::first_chunk);
+        let word = whole.copied().unwrap_or_else(|| padded(self.data, start));
         u64::from_be_bytes(word) << (self.position % 8)
     }
 
@@ -75,26 +77,26 @@ impl<'a> BitReader<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read<T: Field>(&mut self, name: &'static str, bits: u32) -> Result<T> {
         let value = self.peek(bits);
         self.skip(name, bits as usize)?;
         Ok(T::from_bits(value))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn flag(&mut self, name: &'static str) -> Result<bool> {
         Ok(self.read::<u8>(name, 1)? == 1)
     }
 
     /// A field that is there only if `present`.
-    #[inline]
+    #[inline(always)]
     pub fn read_if<T: Field>(&mut self, present: bool, name: &'static str, bits: u32) -> Result<Option<T>> {
-        present.then(|| self.read(name, bits)).transpose()
+        Ok(if present { Some(self.read(name, bits)?) } else { None })
     }
 
     /// A one-bit flag and, if it is set, the field that it announces.
-    #[inline]
+    #[inline(always)]
     pub fn optional<T: Field>(&mut self, name: &'static str, bits: u32) -> Result<Option<T>> {
         let present = self.flag(name)?;
         self.read_if(present, name, bits)

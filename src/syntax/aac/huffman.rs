@@ -4,7 +4,7 @@ use crate::syntax::bits::BitReader;
 use crate::syntax::{Error, Result};
 
 /// Codewords of up to this many bits are found with one look-up.
-const INDEX_BITS: u32 = 10;
+const INDEX_BITS: u32 = 11;
 /// A codeword with its sign bits is never longer.
 const LONGEST: u32 = 20;
 

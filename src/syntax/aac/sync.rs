@@ -3,6 +3,10 @@
 //! Coded audio holds false sync words, so a header alone proves nothing. Every test here gives the
 //! same answer however much data lies beyond what it needs, so chunking cannot change the result.
 
+use std::ops::RangeInclusive;
+
+use multiversion::multiversion;
+
 use super::reader::Reader;
 use crate::syntax::framing::Framing;
 use crate::syntax::id3;
@@ -92,16 +96,34 @@ fn validates(reader: &Reader, framing: Framing, bytes: &[u8]) -> bool {
 
 /// Whether `bytes` are a frame that was cut short by just the length of the frames after it.
 fn ends_with_other_frames(reader: &Reader, framing: Framing, bytes: &[u8]) -> bool {
+    let second = if framing == Framing::Loas { 0xE0..=bytes[1] } else { bytes[1]..=bytes[1] };
     // This runs on every frame, so first comes a test for the header's start that vectorises.
-    let lowest = if framing == Framing::Loas { 0xE0 } else { bytes[1] };
-    let (sync, span) = (bytes[0], bytes[1] - lowest);
-    let starts = || bytes[1..].iter().zip(&bytes[2..]).map(|(&a, &b)| (a == sync) & (b.wrapping_sub(lowest) <= span));
-    starts().fold(0, |any, start| any | u8::from(start)) != 0
-        && starts().zip(1..).filter(|&(start, _)| start).any(|(_, at)| {
+    has_pair(&bytes[1..], bytes[0], &second)
+        && (1..bytes.len() - 1).filter(|&at| bytes[at] == bytes[0] && second.contains(&bytes[at + 1])).any(|at| {
             let rest = &bytes[at..];
             frames(framing, rest).map(<[u8]>::len).sum::<usize>() == rest.len()
                 && frames(framing, rest).next().is_some_and(|inner| validates(reader, framing, inner))
         })
+}
+
+/// Whether `first` is anywhere followed by a byte in the range `second`.
+#[multiversion(targets("x86_64+avx2"))]
+fn has_pair(bytes: &[u8], first: u8, second: &RangeInclusive<u8>) -> bool {
+    const LANES: usize = 32;
+    let (lowest, span) = (*second.start(), second.end() - second.start());
+    let is_pair = |a: u8, b: u8| (a == first) & (b.wrapping_sub(lowest) <= span);
+    let Some(last) = bytes.len().checked_sub(LANES + 1) else {
+        return bytes.windows(2).any(|pair| is_pair(pair[0], pair[1]));
+    };
+    let mut found = [0u8; LANES];
+    // The last block overlaps the one before, which is quicker than going on byte by byte.
+    for block in 0..=last.div_ceil(LANES) {
+        let block = &bytes[last.min(block * LANES)..][..LANES + 1];
+        for lane in 0..LANES {
+            found[lane] |= u8::from(is_pair(block[lane], block[lane + 1]));
+        }
+    }
+    found != [0; LANES]
 }
 
 fn header(data: &[u8]) -> Option<(Framing, usize)> {
@@ -111,4 +133,20 @@ fn header(data: &[u8]) -> Option<(Framing, usize)> {
 /// The whole frames that follow one another from the start of `data`, by their headers alone.
 pub fn frames(framing: Framing, mut data: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || data.split_off(..framing.frame_len(data)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pair_is_found_at_every_place_and_only_in_its_range() {
+        for (len, at) in (2..140).flat_map(|len| (0..len - 1).map(move |at| (len, at))) {
+            for (second, expected) in [(0xDF, false), (0xE0, true), (0xE2, true), (0xE3, false)] {
+                let mut bytes = vec![0x56; len];
+                bytes[at + 1] = second;
+                assert_eq!(has_pair(&bytes, 0x56, &(0xE0..=0xE2)), expected, "{second:#X} after {at} of {len}");
+            }
+        }
+    }
 }

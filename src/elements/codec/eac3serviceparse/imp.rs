@@ -4,7 +4,7 @@ use gst::{prelude::*, subclass::prelude::*};
 use gst_base::{BaseParseFrame, BaseParseFrameFlags, prelude::*, subclass::prelude::*};
 
 use super::follower::{Follower, Settings, Step};
-use super::output::{self, AC3, EAC3, Format, Source};
+use super::output::{self, AC3, EAC3, Format};
 use super::pairing::{self, Pairing};
 use crate::elements::AUTHOR;
 use crate::meta::{BufferMeta, pair};
@@ -242,7 +242,7 @@ impl BaseParseImpl for Eac3ServiceParse {
             let len = period.len();
             state.next_offset += len as u64;
             state.discont |= lost_sync;
-            let mut output = self.follow(state, &period, (input, at), ends_file && len == rest.len())?;
+            let mut output = self.follow(state, &period, input, ends_file && len == rest.len())?;
             if let (Some(output), Some(control)) = (&mut output, origin.control) {
                 control.add_to(output.make_mut());
             }
@@ -322,15 +322,14 @@ impl Eac3ServiceParse {
         &self,
         mut state: MutexGuard<State>,
         period: &Period,
-        source: Source,
+        input: &gst::BufferRef,
         ends_file: bool,
     ) -> Result<Option<gst::Buffer>, gst::FlowError> {
         let parse = self.obj();
         let settings = self.settings();
         let wanted = if state.pairing.is_some() { 0 } else { settings.substream };
         let Step { service, duration, continues } = state.follower.step(period, wanted, settings);
-        let narrated = state.pairing.as_mut().map(|pairing| pairing.take(period, source, settings.substream));
-        let narrated = narrated.transpose().map_err(|_| gst::FlowError::Error)?;
+        let narrated = state.pairing.as_mut().map(|pairing| pairing.take(period, input, settings.substream));
         state.outgoing = Outgoing { has_audio: service.is_some(), continues, duration };
         state.discont |= service.is_none() && !continues;
         state.periods += 1;
@@ -345,9 +344,9 @@ impl Eac3ServiceParse {
             Some(service) if narrated.is_some() => {
                 self.check_presence(ends_file)?;
                 self.announce(Format::of(service, None), service[0].bsi.metadata.dialnorm);
-                output::buffer(source, service).map_err(|_| gst::FlowError::Error)?
+                output::buffer(input, service)
             }
-            Some(service) => self.service_buffer(source, service)?,
+            Some(service) => self.service_buffer(input, service),
             None => {
                 self.check_presence(ends_file)?;
                 if continues && narrated != Some(true) || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
@@ -365,7 +364,7 @@ impl Eac3ServiceParse {
         Ok(Some(buffer))
     }
 
-    fn service_buffer(&self, source: Source, service: &[Frame]) -> Result<gst::Buffer, gst::FlowError> {
+    fn service_buffer(&self, input: &gst::BufferRef, service: &[Frame]) -> gst::Buffer {
         let remedy = quirks::eac3::remedy(service, self.obj().src_pad());
         let (service, moved, left_out) = match &remedy {
             None => (service, None, None),
@@ -378,7 +377,7 @@ impl Eac3ServiceParse {
                 gst::element_imp_warning!(self, gst::StreamError::NotImplemented, ("{left_out}"));
             }
         }
-        output::buffer(source, service).map_err(|_| gst::FlowError::Error)
+        output::buffer(input, service)
     }
 
     /// Sends the caps and queues the tags, where they change.

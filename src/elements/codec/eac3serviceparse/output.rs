@@ -1,12 +1,9 @@
 //! The buffer, caps and tags for the frames of one service.
 
-use std::borrow::Cow;
-
 use gst::prelude::*;
 
 use crate::meta::events::CodedLayout;
-use crate::meta::tags;
-use crate::meta::{BufferMeta, Eac3Metadata};
+use crate::meta::{self, BufferMeta, Eac3Metadata, tags};
 use crate::support::quirks::eac3::Moved;
 use crate::syntax::eac3::{Bsi, Frame, renumber};
 
@@ -86,35 +83,23 @@ impl Format {
     }
 }
 
-/// An input buffer, and where in it the data that was scanned begins.
-pub type Source<'a> = (&'a gst::BufferRef, usize);
-
-/// The frames of `service` as substream 0 in the standard's byte order.
-pub fn buffer((input, at): Source, service: &[Frame]) -> Result<gst::Buffer, glib::BoolError> {
+/// The frames of `service` as substream 0 in the standard's byte order, with the metas of `input`.
+pub fn buffer(input: &gst::BufferRef, service: &[Frame]) -> gst::Buffer {
     let (core, dependents) = (&service[0], &service[1..]);
-    let unchanged = core.bsi.substreamid == 0 && service.iter().all(|frame| matches!(frame.bytes, Cow::Borrowed(_)));
-    let mut buffer = if unchanged {
-        input
-            .copy_region(gst::BufferCopyFlags::MEMORY, at + core.offset..at + dependents.last().unwrap_or(core).end())?
-    } else {
-        let mut bytes = core.bytes.to_vec();
-        if core.bsi.substreamid != 0 {
-            renumber(&mut bytes);
-        }
-        dependents.iter().for_each(|frame| bytes.extend_from_slice(&frame.bytes));
-        gst::Buffer::from_mut_slice(bytes)
-    };
-
-    let output = buffer.make_mut();
-    for meta in input.iter_meta::<gst::Meta>() {
-        let outdated = meta.try_as_custom_meta().is_some_and(|meta| meta.structure().has_name(Eac3Metadata::NAME));
-        if !outdated && meta.tags().is_empty() {
-            // A meta that cannot be copied is left behind, as it is by gst_buffer_copy().
-            let _ = meta.transform(output, &gst::meta::MetaTransformCopy::new(..));
-        }
+    // To copy a frame is quicker than to share its memory.
+    let mut bytes = Vec::with_capacity(service.iter().map(|frame| frame.bytes.len()).sum());
+    bytes.extend_from_slice(&core.bytes);
+    if core.bsi.substreamid != 0 {
+        renumber(&mut bytes);
     }
+    for frame in dependents {
+        bytes.extend_from_slice(&frame.bytes);
+    }
+    let mut buffer = gst::Buffer::from_mut_slice(bytes);
+    let output = buffer.make_mut();
+    meta::copy_others(input, output, Eac3Metadata::NAME);
     let mut metadata = core.bsi.metadata;
     metadata.chanmap = (!dependents.is_empty()).then(|| locations(dependents));
     metadata.add_to(output);
-    Ok(buffer)
+    buffer
 }

@@ -3,7 +3,7 @@
 use gst::prelude::*;
 
 use super::imp::CAT;
-use super::output::{self, AC3, EAC3, Source};
+use super::output::{self, AC3, EAC3};
 use crate::dsp::Steering;
 use crate::meta::pair::{self, Coded, Narration, PairFormat};
 use crate::syntax::eac3::{Bsi, Period};
@@ -44,7 +44,7 @@ pub struct Pairing {
 
 impl Pairing {
     /// Takes the narration of a period: `substream`, or the description if that is 0. Returns whether it has one.
-    pub fn take(&mut self, period: &Period, source: Source, substream: u8) -> Result<bool, glib::BoolError> {
+    pub fn take(&mut self, period: &Period, input: &gst::BufferRef, substream: u8) -> bool {
         let further = || period.services().filter(|frames| frames[0].bsi.substreamid > 0 && frames[0].intact);
         if substream == 0
             && self.description.is_none()
@@ -56,8 +56,8 @@ impl Pairing {
         let wanted = if substream == 0 { self.description } else { Some(substream) };
         let service = further().find(|frames| Some(frames[0].bsi.substreamid) == wanted);
         let service = service.filter(|frames| frames.iter().all(|frame| frame.intact));
-        self.narration = service.map(|frames| output::buffer(source, frames)).transpose()?;
-        Ok(self.narration.is_some())
+        self.narration = service.map(|frames| output::buffer(input, frames));
+        self.narration.is_some()
     }
 
     /// What goes with the period, once `main` has its time and flags.

@@ -33,9 +33,4 @@ impl Call<'_> {
     pub fn unused_buffer(&self) -> Option<&gst::BufferRef> {
         (self.used == 0).then_some(self.buffer)
     }
-
-    /// The next bytes, without a copy.
-    pub fn share(&self, len: usize) -> Option<gst::Buffer> {
-        self.buffer.copy_region(gst::BufferCopyFlags::MEMORY, self.used..self.used + len).ok()
-    }
 }

@@ -86,19 +86,19 @@ impl Output {
     ) -> crate::syntax::Result<gst::Buffer> {
         let unchanged =
             self.keeps_frames || self.equivalent.is_none() && self.writer.would_repeat(frame, len, with_config);
-        let (mut buffer, random_access) = match unchanged.then(|| call.share(len)).flatten() {
-            Some(buffer) => (buffer, frame.random_access || frame.header == Header::None),
-            None => {
-                self.rebuilt.clear();
-                let unit = &mut frame.units[index];
-                let data = match &self.equivalent {
-                    Some(equivalent) => equivalent.convert(&frame.config, unit, &mut self.rebuilt)?,
-                    None => unit.data.clone(),
-                };
-                let (bytes, random_access) = self.writer.write(data, with_config)?;
-                (gst::Buffer::from_mut_slice(bytes), random_access)
-            }
+        let (bytes, random_access) = if unchanged {
+            // To copy a frame is quicker than to share its memory.
+            (call.data[..len].to_vec(), frame.random_access || frame.header == Header::None)
+        } else {
+            self.rebuilt.clear();
+            let unit = &mut frame.units[index];
+            let data = match &self.equivalent {
+                Some(equivalent) => equivalent.convert(&frame.config, unit, &mut self.rebuilt)?,
+                None => unit.data.clone(),
+            };
+            self.writer.write(data, with_config)?
         };
+        let mut buffer = gst::Buffer::from_mut_slice(bytes);
         if frame.header == Header::None {
             // A container may have something to say of each unit, such as how to clip it.
             let _ = call.buffer.copy_into(buffer.make_mut(), gst::BufferCopyFlags::META, ..);
