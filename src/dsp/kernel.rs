@@ -18,38 +18,73 @@ impl Term<'_> {
     }
 }
 
-/// Sets `out` to the weighted sum of the terms.
+/// The largest magnitude so far. Without its sign a float orders like an integer, with infinity and NaN above all others.
+#[derive(Default)]
+struct Peak(i32);
+
+impl Peak {
+    #[inline(always)]
+    fn note(&mut self, sample: f32) -> f32 {
+        self.0 = self.0.max(sample.abs().to_bits() as i32);
+        sample
+    }
+
+    fn overloads(self) -> bool {
+        self.0 > 1f32.to_bits() as i32
+    }
+}
+
+/// Sets `out` to the weighted sum of the terms. Returns whether that, or a part of it, [`overloads`].
 #[multiversion(targets("x86_64+avx2"))]
-pub fn sum(out: &mut [f32], terms: &[Term]) {
-    plain_sum(out, terms);
+pub fn sum(out: &mut [f32], terms: &[Term]) -> bool {
+    plain_sum(out, terms)
 }
 
 #[inline(always)]
-fn plain_sum(out: &mut [f32], terms: &[Term]) {
+fn plain_sum(out: &mut [f32], terms: &[Term]) -> bool {
     let steady = terms.iter().all(|term| term.step == 0.0);
+    let mut peak = Peak::default();
     match terms {
         [] => out.fill(0.0),
-        [a] if steady => out.iter_mut().zip(a.samples).for_each(|(out, x)| *out = x * a.gain),
-        [a] => out.iter_mut().zip(a.samples).enumerate().for_each(|(i, (out, x))| *out = x * a.at(i as i32)),
+        [a] if steady => {
+            for (out, x) in out.iter_mut().zip(a.samples) {
+                *out = peak.note(x * a.gain);
+            }
+        }
+        [a] => {
+            for (i, (out, x)) in out.iter_mut().zip(a.samples).enumerate() {
+                *out = peak.note(x * a.at(i as i32));
+            }
+        }
         [a, b, rest @ ..] => {
             let pairs = out.iter_mut().zip(a.samples.iter().zip(b.samples));
             if steady {
-                pairs.for_each(|(out, (x, y))| *out = x * a.gain + y * b.gain);
+                for (out, (x, y)) in pairs {
+                    *out = peak.note(x * a.gain + y * b.gain);
+                }
             } else {
-                pairs.enumerate().for_each(|(i, (out, (x, y)))| *out = x * a.at(i as i32) + y * b.at(i as i32));
+                for (i, (out, (x, y))) in pairs.enumerate() {
+                    *out = peak.note(x * a.at(i as i32) + y * b.at(i as i32));
+                }
             }
             for term in rest {
-                out.iter_mut().zip(term.samples).enumerate().for_each(|(i, (out, x))| *out += x * term.at(i as i32));
+                for (i, (out, x)) in out.iter_mut().zip(term.samples).enumerate() {
+                    *out = peak.note(*out + x * term.at(i as i32));
+                }
             }
         }
     }
+    peak.overloads()
 }
 
 /// Whether any sample is beyond full scale or is not a number.
 #[multiversion(targets("x86_64+avx2"))]
 pub fn overloads(samples: &[f32]) -> bool {
-    // Without its sign a float orders like an integer, with infinity and NaN above all others.
-    samples.iter().fold(0, |peak, sample| peak.max(sample.abs().to_bits() as i32)) > 1f32.to_bits() as i32
+    let mut peak = Peak::default();
+    for &sample in samples {
+        peak.note(sample);
+    }
+    peak.overloads()
 }
 
 /// Writes the planes to `out` frame by frame.
@@ -120,8 +155,15 @@ mod tests {
             (0..70).flat_map(|place| [1.000_001, -2.0, f32::NAN, f32::NEG_INFINITY].map(|bad| (place, bad)))
         {
             let mut samples = [-1.0; 70];
-            assert!(!overloads(&samples));
+            let in_sum = |samples: &[f32], count: usize, step: f32| {
+                let mut terms = vec![Term { samples: &[0.0; 70], gain: 1.0, step }; count];
+                terms[count - 1].samples = samples;
+                sum(&mut [0.0; 70], &terms)
+            };
+            let sums = || (1..=3).flat_map(|count| [(count, 0.0), (count, -1e-12)]);
+            assert!(!overloads(&samples) && sums().all(|(count, step)| !in_sum(&samples, count, step)));
             samples[place] = bad;
+            assert!(sums().all(|(count, step)| in_sum(&samples, count, step)), "{bad} at {place} of a sum");
             assert!(overloads(&samples), "{bad} at {place}");
         }
     }

@@ -9,6 +9,8 @@ pub struct Limiter {
     release: f32,
     gain: f32,
     held_for: usize,
+    /// No frame from this one on is overloaded.
+    suspect: usize,
     /// Scratch space: the highest gain that each frame allows.
     ceiling: Vec<f32>,
 }
@@ -17,13 +19,19 @@ impl Limiter {
     pub fn new(rate: u32, lookahead: usize) -> Self {
         // The hold outlasts a period of the lowest bass, which would otherwise be distorted.
         let (hold, release) = (rate as usize / 20, 1.0 / (0.08 * rate as f32).max(1.0));
-        Self { lookahead, hold, release, gain: 1.0, held_for: 0, ceiling: Vec::new() }
+        Self { lookahead, hold, release, gain: 1.0, held_for: 0, suspect: 0, ceiling: Vec::new() }
+    }
+
+    /// The first `frames` may hold an overload. It looks for one only where it has been told so.
+    pub fn suspect(&mut self, frames: usize) {
+        self.suspect = self.suspect.max(frames);
     }
 
     /// Limits the first `frames` of `known` frames, and returns how many it turned down. When it is
     /// not `enabled` it only lets go of the gain that it has.
     pub fn process(&mut self, planes: &mut [&mut [f32]], frames: usize, known: usize, enabled: bool) -> usize {
-        let overloaded = enabled && planes.iter().any(|plane| kernel::overloads(&plane[..known]));
+        let overloaded = enabled && self.suspect > 0 && planes.iter().any(|plane| kernel::overloads(&plane[..known]));
+        self.suspect = self.suspect.saturating_sub(frames);
         if !overloaded && self.gain == 1.0 {
             return 0;
         }

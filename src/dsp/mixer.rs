@@ -248,7 +248,9 @@ impl Mixer {
         for (output, plane) in self.mixed.chunks_mut(self.stride).enumerate() {
             let all = self.main.terms(output, main, from).chain(self.associated.terms(output, associated, from));
             let count = terms.iter_mut().zip(all).map(|(slot, term)| *slot = term).count();
-            kernel::sum(&mut plane[self.held..self.held + frames], &terms[..count]);
+            if kernel::sum(&mut plane[self.held..self.held + frames], &terms[..count]) {
+                self.limiter.suspect(self.held + frames);
+            }
         }
         self.main.advance(frames);
         self.associated.advance(frames);
@@ -270,6 +272,7 @@ impl Mixer {
                 tail.clone().zip(&recent[skipped..]).for_each(|((at, part), sample)| plane[at] -= sample * gain * part);
             }
         }
+        self.limiter.suspect(self.held);
         self.recent.fill(0.0);
         self.associated = Gains::default();
         self.scene.iter_mut().for_each(|scene| scene.associated = None);

@@ -75,9 +75,9 @@ pub struct Chunk {
 }
 
 impl Chunk {
-    pub fn silence(time: Time, frames: usize, format: Format, source: Source) -> Self {
-        let (samples, exact) = (Samples::Silence, Vec::new());
-        Self {
+    /// It is boxed from the start, since a chunk is too large to move about for every buffer.
+    pub fn silence(time: Time, frames: usize, format: Format, source: Source) -> Box<Self> {
+        Box::new(Self {
             time,
             frames,
             used: 0,
@@ -88,13 +88,13 @@ impl Chunk {
             format,
             rate: format.rate,
             source,
-            samples,
-            exact,
-        }
+            samples: Samples::Silence,
+            exact: Vec::new(),
+        })
     }
 
     /// Silence of no length, from a stream of which nothing more is known.
-    pub fn plain(time: Time, format: Format) -> Self {
+    pub fn plain(time: Time, format: Format) -> Box<Self> {
         let source = Source {
             layout: format.layout,
             mono: false,
@@ -107,7 +107,7 @@ impl Chunk {
     }
 
     /// Fills a silent chunk from `buffer`. `None` if the buffer is smaller than it claims.
-    pub fn fill(mut self, buffer: gst::Buffer, info: &AudioInfo) -> Option<Self> {
+    pub fn fill(mut self: Box<Self>, buffer: gst::Buffer, info: &AudioInfo) -> Option<Box<Self>> {
         let (channels, width) = (info.channels() as usize, info.bps() as usize);
         let planar = info.layout() == AudioLayout::NonInterleaved;
         let meta = buffer.meta::<gst_audio::AudioMeta>().filter(|_| planar);
@@ -147,6 +147,14 @@ impl Chunk {
         }
         self.samples = Samples::Converted(planes);
         Some(self)
+    }
+
+    /// The buffer that the samples came in, if they were used where they were.
+    pub fn take_buffer(&mut self) -> Option<gst::Buffer> {
+        match std::mem::replace(&mut self.samples, Samples::Silence) {
+            Samples::Mapped(bytes, _) => Some(bytes.into_buffer()),
+            Samples::Converted(_) | Samples::Silence => None,
+        }
     }
 
     /// Whether it is mixed, as associated audio.

@@ -71,7 +71,7 @@ impl Further {
         if frames == 0 {
             return;
         }
-        let (mut buffer, _) = self.output.take(frames, limiter, segment);
+        let (mut buffer, _) = self.output.take(frames, limiter, segment, None);
         if self.for_ac3
             && let Some(metadata) = self.output.mixer.ac3_metadata()
         {

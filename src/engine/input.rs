@@ -229,7 +229,7 @@ impl Input {
     }
 
     /// A chunk of no length in the current format.
-    pub(super) fn silence(&self, time: Time) -> Option<Chunk> {
+    pub(super) fn silence(&self, time: Time) -> Option<Box<Chunk>> {
         let (info, decoded) = self.caps.as_ref()?;
         let mut speakers = decoded.to_owned();
         if !self.coded.moved.is_empty() {
@@ -296,7 +296,7 @@ impl Input {
             self.queue.pop_back();
         }
         if chunk.frames > 0 {
-            self.push(Item::Audio(Box::new(chunk)));
+            self.push(Item::Audio(chunk));
         }
         Ok(())
     }
@@ -317,8 +317,8 @@ impl Input {
     }
 
     /// Puts silence before the rest. It does not count as backlog.
-    pub(super) fn insert(&mut self, silence: Chunk) {
-        self.queue.push_front((Item::Audio(Box::new(silence)), 0));
+    pub(super) fn insert(&mut self, silence: Box<Chunk>) {
+        self.queue.push_front((Item::Audio(silence), 0));
     }
 
     pub(super) fn front(&self) -> Option<&Item> {

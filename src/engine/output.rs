@@ -1,13 +1,18 @@
 //! The mix in its negotiated format, and its place in time.
 
 use std::collections::VecDeque;
+use std::ops::ControlFlow;
 
 use gst::ClockTime;
+use gst::buffer::BufferMetaForeachAction;
 use gst_audio::{AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioInfo, AudioLayout};
 
 use super::chunk::{Chunk, Format, Time, duration_of, frames_in, from_s32};
 use crate::dsp::mixer::{Control, Mixer};
 use crate::dsp::{Layout, kernel};
+
+/// A buffer that is used again has at most this many times the memory that it needs: enough for stereo from 7.1.
+const MAX_OVERSIZE: usize = 4;
 
 pub struct Output {
     pub info: AudioInfo,
@@ -98,11 +103,13 @@ impl Output {
     }
 
     /// The first `frames` that the mixer holds, and how many of them the limiter turned down.
+    /// They go into `spare` if that will do.
     pub fn take(
         &mut self,
         frames: usize,
         limiter: bool,
         segment: &gst::FormattedSegment<ClockTime>,
+        spare: Option<gst::Buffer>,
     ) -> (gst::Buffer, usize) {
         let first = self.position - self.mixer.held() as i64;
         let [start, end] = [first, first + frames as i64].map(|frame| {
@@ -111,7 +118,7 @@ impl Output {
         });
         let info = &self.info;
         let size = frames * info.bpf() as usize;
-        let mut buffer = gst::Buffer::with_size(size).unwrap_or_else(|_| gst::Buffer::from_mut_slice(vec![0; size]));
+        let mut buffer = spare.and_then(|spare| reuse(spare, size)).unwrap_or_else(|| allocate(size));
         let out = buffer.make_mut();
         let limited = self.mixer.take(frames, limiter, |planes| {
             if let Ok(mut bytes) = out.map_writable() {
@@ -128,6 +135,29 @@ impl Output {
         }
         (buffer, limited)
     }
+}
+
+fn allocate(size: usize) -> gst::Buffer {
+    gst::Buffer::with_size(size).unwrap_or_else(|_| gst::Buffer::from_mut_slice(vec![0; size]))
+}
+
+/// Makes `buffer` like a new one of `size` bytes, unless it is shared or its size does not suit.
+fn reuse(mut buffer: gst::Buffer, size: usize) -> Option<gst::Buffer> {
+    let blank = buffer.get_mut()?;
+    let room = blank.size();
+    let has_locked_meta = blank.iter_meta::<gst::Meta>().any(|meta| meta.flags().contains(gst::MetaFlags::LOCKED));
+    if !(size..=MAX_OVERSIZE * size).contains(&room) || has_locked_meta || !blank.is_all_memory_writable() {
+        return None;
+    }
+    if room > size {
+        blank.set_size(size);
+    }
+    blank.foreach_meta_mut(|_| ControlFlow::Continue(BufferMetaForeachAction::Remove));
+    blank.unset_flags(gst::BufferFlags::all());
+    blank.set_dts(None);
+    blank.set_offset(gst::format::Buffers::OFFSET_NONE);
+    blank.set_offset_end(gst::format::Buffers::OFFSET_NONE);
+    Some(buffer)
 }
 
 pub fn running_time_of(time: Time, segment: &gst::FormattedSegment<ClockTime>) -> gst::Signed<ClockTime> {

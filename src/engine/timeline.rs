@@ -87,6 +87,11 @@ impl Engine {
     }
 
     fn emit(&mut self, settings: &Settings, take: Take) -> Option<Step> {
+        self.emit_in(None, settings, take)
+    }
+
+    /// `spare` is a buffer whose contents are no longer needed.
+    fn emit_in(&mut self, spare: Option<gst::Buffer>, settings: &Settings, take: Take) -> Option<Step> {
         let output = self.output.as_mut()?;
         let frames = take.frames_of(&output.mixer);
         if frames == 0 {
@@ -96,7 +101,7 @@ impl Engine {
         for further in &mut self.further {
             further.take(take, output, limiter, &self.segment);
         }
-        let (buffer, limited) = output.take(frames, limiter, &self.segment);
+        let (buffer, limited) = output.take(frames, limiter, &self.segment, spare);
         self.stats.limited_frames += limited as u64;
         Some(Step::Push(buffer))
     }
@@ -170,7 +175,7 @@ impl Engine {
         Some(Step::Event(gst::event::Gap::new(timestamp, gst::ClockTime::ZERO)))
     }
 
-    fn fill(&mut self, silence: Chunk) {
+    fn fill(&mut self, silence: Box<Chunk>) {
         gst::info!(
             CAT,
             "Putting in {} frames of silence at {} ns for missing main audio",
@@ -282,13 +287,14 @@ impl Engine {
             }
         }
         main.used += frames;
-        let finished = main.left() == 0;
-        let full = output.mixer.ready() == MAX_FRAMES;
-        if finished {
-            self.main.pop();
-            self.placed = false;
+        if main.left() > 0 {
+            return if output.mixer.ready() == MAX_FRAMES { self.emit(settings, Take::Ready) } else { None };
         }
-        if finished || full { self.emit(settings, Take::Ready) } else { None }
+        // A decoder has no pool, which could run dry while its buffers wait downstream.
+        let spare = main.take_buffer().filter(|_| self.main.decoder.is_some());
+        self.main.pop();
+        self.placed = false;
+        self.emit_in(spare, settings, Take::Ready)
     }
 
     /// The gain that `duck-depth` gives the main at `time`. `None` if speech may yet come that would change it.
