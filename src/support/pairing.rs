@@ -97,7 +97,10 @@ impl Pair {
             } else {
                 pts.checked_sub(HOLD)
             };
-            self.waiting.idle_until = self.waiting.idle_until.max(given_up);
+            // The decoder counts `HOLD` from each buffer by itself, which saves most of them a meta.
+            if self.settings.live || self.settings.wait == Wait::BeforeQueues {
+                self.waiting.idle_until = self.waiting.idle_until.max(given_up);
+            }
             self.covered = self.covered.max(given_up.and_then(|time| time.checked_sub(self.lookahead())));
         }
         self.held.push_back((pts, buffer));

@@ -107,7 +107,7 @@ fn every_pad_inside_the_bin_has_a_parent_and_the_mixer_is_its_child() {
         let Ok(Some(next)) = peer.iterate_internal_links().next() else { break };
         pad = next;
     }
-    for part in ["GstLoasAdtsParse", "GstReceiverMixParse", "GstTSDemux", "GstTsAudioTap", "GstFileSrc"] {
+    for part in ["GstLoasAdtsParse", "GstReceiverMixTracks", "GstTSDemux", "GstTsAudioTap", "GstFileSrc"] {
         assert!(path.contains(&part), "no {part} in {path:?}");
     }
 }

@@ -33,12 +33,25 @@ pub fn link(bin: &gst::Bin, src: &gst::Pad, elements: &[gst::Element]) -> Result
 
 /// A pad for `target`. While it is unlinked it takes an instant rate change, as a demuxer's own pad does.
 pub fn ghost(builder: gst::PadBuilder<gst::GhostPad>, target: &gst::Pad) -> Result<gst::GhostPad> {
+    filtered(builder, target, |_| gst::PadProbeReturn::Ok)
+}
+
+/// The same, with a `filter` of the events that go downstream. Even a probe for events alone slows every buffer.
+pub fn filtered(
+    builder: gst::PadBuilder<gst::GhostPad>,
+    target: &gst::Pad,
+    filter: impl Fn(&gst::Event) -> gst::PadProbeReturn + Send + Sync + 'static,
+) -> Result<gst::GhostPad> {
+    let builder = builder.proxy_pad_event_function(move |pad, parent, event| {
+        if filter(&event) == gst::PadProbeReturn::Handled {
+            return true;
+        }
+        let is_serialized = event.is_serialized();
+        let is_linked = || parent.and_then(|parent| parent.downcast_ref::<gst::Pad>()).is_some_and(PadExt::is_linked);
+        gst::Pad::event_default(pad, parent, event) || !is_serialized && !is_linked()
+    });
     let ghost = builder.build();
     ghost.set_target(Some(target))?;
-    ghost.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |pad, info| match info.event() {
-        Some(event) if !event.is_serialized() && !pad.is_linked() => gst::PadProbeReturn::Handled,
-        _ => gst::PadProbeReturn::Ok,
-    });
     Ok(ghost)
 }
 

@@ -49,6 +49,7 @@ pub enum Upstream {
 #[derive(Default)]
 pub struct Side {
     pub flushing: bool,
+    pub last_flush: Option<(gst::EventType, gst::Seqnum)>,
     pub thread: Option<ThreadId>,
     pub group: Option<gst::GroupId>,
     /// It has kept the other input waiting in vain, and is not waited for until its audio returns.
@@ -115,7 +116,9 @@ impl ReceiverMix {
     /// Called by a streaming thread after it has added to its input. Returns once there is room for more.
     pub(super) fn arrived<'a>(&'a self, mut state: Guard<'a>, role: Role) -> Flow {
         state.progress += 1;
-        state.side(role).thread = Some(thread::current().id());
+        if state.inputs == Inputs::Separate {
+            state.side(role).thread = Some(thread::current().id());
+        }
         loop {
             let (clocked, one_thread) = (state.clocked().is_some(), state.one_thread());
             if !clocked && (role == Role::Main || one_thread) {

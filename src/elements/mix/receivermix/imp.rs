@@ -134,6 +134,9 @@ impl ReceiverMix {
 
     fn sink_event(&self, role: Role, event: gst::Event) -> bool {
         match event.view() {
+            gst::EventView::FlushStart(_) | gst::EventView::FlushStop(_) if self.is_repeated_flush(role, &event) => {
+                return true;
+            }
             gst::EventView::FlushStart(_) => {
                 lock(&self.state).side(role).flushing = true;
                 self.wake_all();
@@ -147,6 +150,13 @@ impl ReceiverMix {
         }
         let further = lock(&self.state).outputs.pads();
         further.iter().chain([&self.src]).fold(false, |done, src| src.push_event(event.clone()) | done)
+    }
+
+    /// `receivermixdec` sends each flush straight here, and then again through the decoder.
+    fn is_repeated_flush(&self, role: Role, event: &gst::Event) -> bool {
+        let mut state = lock(&self.state);
+        let this = (event.type_(), event.seqnum());
+        state.inputs != Inputs::Separate && state.side(role).last_flush.replace(this) == Some(this)
     }
 
     fn flush_stop(&self, role: Role) {

@@ -9,7 +9,6 @@ use crate::elements::mix::demuxer::Demuxer;
 use crate::elements::mix::ghost;
 use crate::elements::mix::mixpad::MixPad;
 use crate::elements::mix::receivermixdec::ReceiverMixDec;
-use crate::elements::mix::receivermixparse::ReceiverMixParse;
 use crate::elements::mix::tracks::Mode;
 use crate::engine;
 use crate::support::demuxing;
@@ -24,42 +23,47 @@ const DEFAULT_SERVICE: AssociatedService = AssociatedService::VisuallyImpaired;
 
 pub struct ReceiverMixBin {
     demuxer: Demuxer,
-    parser: ReceiverMixParse,
     decoder: ReceiverMixDec,
     /// Held while a request pad takes its name.
     requests: Mutex<()>,
 }
 
 impl ReceiverMixBin {
-    fn decoding(&self) -> [gst::Element; 2] {
-        [self.parser.clone().upcast(), self.decoder.clone().upcast()]
-    }
-
     fn outputs(&self) -> Vec<MixPad> {
         outputs::of(self.obj().upcast_ref())
     }
 
-    fn watch_end(&self, pad: &impl IsA<gst::Pad>) {
-        let this = self.downgrade();
-        pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |pad, info| match (info.event(), this.upgrade()) {
-            (Some(event), Some(this)) if event.type_() == gst::EventType::Eos => this.check_end(pad.as_ref()),
-            _ => gst::PadProbeReturn::Ok,
-        });
-    }
-
-    /// A stream that has given no audio ends with an error in place of its EOS.
-    fn check_end(&self, pad: &gst::Pad) -> gst::PadProbeReturn {
+    /// Why the stream has given no audio, if it has given none. It then ends with an error in place of its EOS.
+    fn why_no_audio(&self) -> Option<String> {
         let stats = self.decoder.property::<gst::Structure>("stats");
         gst::info!(CAT, imp = self, "The mix ends with {stats}");
         let [frames, silent] = ["frames", "silent-frames"].map(|name| stats.get::<u64>(name).unwrap_or(0));
         let cause = self.demuxer.demux.why_no_audio().or_else(|| self.demuxer.tracks.why_no_audio());
-        let Some(cause) = cause.filter(|_| frames <= silent) else {
-            return gst::PadProbeReturn::Ok;
-        };
-        if !pad.is::<MixPad>() {
-            gst::element_imp_error!(self, gst::StreamError::Demux, ("{cause}"));
-        }
-        gst::PadProbeReturn::Handled
+        cause.filter(|_| frames <= silent)
+    }
+
+    fn audio_pad(&self, mixed: &gst::Pad) -> Result<gst::GhostPad, Box<dyn std::error::Error>> {
+        let this = self.downgrade();
+        ghost::filtered(demuxing::pad_like(&*self.obj(), "audio"), mixed, move |event| {
+            if event.type_() == gst::EventType::Eos
+                && let Some(this) = this.upgrade()
+                && let Some(cause) = this.why_no_audio()
+            {
+                gst::element_imp_error!(this, gst::StreamError::Demux, ("{cause}"));
+                return gst::PadProbeReturn::Handled;
+            }
+            gst::PadProbeReturn::Ok
+        })
+    }
+
+    /// The pad `audio` posts the error for all.
+    fn watch_end(&self, pad: &MixPad) {
+        let this = self.downgrade();
+        pad.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
+            let is_eos = info.event().is_some_and(|event| event.type_() == gst::EventType::Eos);
+            let fails = is_eos && this.upgrade().is_some_and(|this| this.why_no_audio().is_some());
+            if fails { gst::PadProbeReturn::Handled } else { gst::PadProbeReturn::Ok }
+        });
     }
 }
 
@@ -71,12 +75,7 @@ impl ObjectSubclass for ReceiverMixBin {
     type Interfaces = (gst::ChildProxy,);
 
     fn new() -> Self {
-        Self {
-            demuxer: Demuxer::new(DEFAULT_SERVICE),
-            parser: glib::Object::new(),
-            decoder: ReceiverMixDec::for_bin(),
-            requests: Mutex::default(),
-        }
+        Self { demuxer: Demuxer::new(DEFAULT_SERVICE), decoder: ReceiverMixDec::for_bin(), requests: Mutex::default() }
     }
 }
 
@@ -103,10 +102,9 @@ impl ObjectImpl for ReceiverMixBin {
         let bin = self.obj();
         self.demuxer.tracks.set_mode(Mode::Bin);
         self.demuxer.add_to(bin.upcast_ref());
-        let mixed = ghost::link(bin.upcast_ref(), &self.demuxer.tracks.add_chosen_pad(), &self.decoding());
-        let audio =
-            mixed.and_then(|mixed| ghost::ghost(demuxing::pad_like(&*bin, "audio"), &mixed)).expect("the bin is new");
-        self.watch_end(&audio);
+        let chosen = self.demuxer.tracks.add_chosen_pad();
+        let mixed = ghost::link(bin.upcast_ref(), &chosen, &[self.decoder.clone().upcast()]);
+        let audio = mixed.and_then(|mixed| self.audio_pad(&mixed)).expect("the bin is new");
         bin.add_pad(&audio).expect("the bin is new");
     }
 }
@@ -192,7 +190,7 @@ impl ElementImpl for ReceiverMixBin {
     fn change_state(&self, transition: gst::StateChange) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         let result = self.parent_change_state(transition);
         if transition == gst::StateChange::PausedToReady {
-            let mut own = self.decoding().to_vec();
+            let mut own = vec![self.decoder.clone().upcast()];
             for pad in self.outputs() {
                 pad.reset();
                 own.push(pad.queue().clone());

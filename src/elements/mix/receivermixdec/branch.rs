@@ -21,7 +21,7 @@ use crate::support::plumbing::{lock, make};
 pub struct Place {
     pub role: Role,
     pub mixer: ReceiverMix,
-    /// A decoder is being emptied before it goes, so its end is not the stream's.
+    /// A decoder is being emptied before it goes, so its errors are not the stream's.
     pub draining: AtomicBool,
     /// With a converter after it, if it needs one.
     decoder: Mutex<Vec<gst::Element>>,
@@ -66,7 +66,7 @@ impl Place {
         self.append(src, &decoder, "decoder")
     }
 
-    fn plug_decoder(self: &Arc<Self>, src: &gst::Pad, caps: &gst::Caps) -> Result<(), glib::Error> {
+    fn plug_decoder(&self, src: &gst::Pad, caps: &gst::Caps) -> Result<(), glib::Error> {
         let codec = recognisable_codec(caps);
         let mut src = if decoders::is_raw(caps) { src.clone() } else { self.append_decoder(src, caps, codec)? };
         // The decoders of the codecs that we know all offer a format that the mixer takes.
@@ -75,16 +75,6 @@ impl Place {
             lock(&self.decoder).push(converter.clone());
             src = self.append(&src, &converter, "converter")?;
         }
-        let place = Arc::downgrade(self);
-        src.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM | gst::PadProbeType::EVENT_FLUSH, move |_, info| {
-            let draining = || place.upgrade().is_some_and(|place| place.draining.load(Ordering::Relaxed));
-            match info.event().map(|event| event.type_()) {
-                // The mixer is flushed directly, since a branch may come or go during a flush.
-                Some(gst::EventType::FlushStart | gst::EventType::FlushStop) => gst::PadProbeReturn::Handled,
-                Some(gst::EventType::Eos) if draining() => gst::PadProbeReturn::Handled,
-                _ => gst::PadProbeReturn::Ok,
-            }
-        });
         src.link_full(self.mixer.pad(self.role), gst::PadLinkCheck::empty()).map_err(|error| {
             glib::Error::new(gst::CoreError::Pad, &format!("Cannot link the {} decoder: {error}", self.role))
         })?;
@@ -92,7 +82,7 @@ impl Place {
     }
 
     /// A stock parser says what it has found only with its first frame, and MPEG audio may change its layer.
-    fn follow_parser(self: &Arc<Self>, src: &gst::Pad, caps: &gst::Caps) {
+    fn follow_parser(&self, src: &gst::Pad, caps: &gst::Caps) {
         if src.is_linked() && src.peer_query_accept_caps(caps) {
             return;
         }
@@ -103,13 +93,20 @@ impl Place {
         }
     }
 
-    /// Passes on what the elements after `src` still hold.
+    /// Passes on what the elements after `src` still hold. Their end is not that of the mixer's input.
     fn drain(&self, src: &gst::Pad) {
+        let Some(sink) = src.peer() else { return };
+        let input = self.mixer.pad(self.role);
+        let probe = input.add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, |_, info| match info.event() {
+            Some(event) if event.type_() == gst::EventType::Eos => gst::PadProbeReturn::Handled,
+            _ => gst::PadProbeReturn::Ok,
+        });
         let outer = self.draining.swap(true, Ordering::Relaxed);
-        if let Some(sink) = src.peer() {
-            sink.send_event(gst::event::Eos::new());
-        }
+        sink.send_event(gst::event::Eos::new());
         self.draining.store(outer, Ordering::Relaxed);
+        if let Some(probe) = probe {
+            input.remove_probe(probe);
+        }
     }
 
     fn remove_decoder(&self) {

@@ -100,7 +100,8 @@ impl UnpairImp {
             // Whatever becomes of the narration, the main plays on, and its flow tells of downstream.
             let _ = self.feed(state, Role::Associated, buffer);
         }
-        self.associated_idle_until(state, narration.idle_until);
+        let given_up = buffer.pts().filter(|_| state.format.associated.is_some()).and_then(|pts| pts.checked_sub(HOLD));
+        self.associated_idle_until(state, narration.idle_until.max(given_up));
         if buffer.size() == 0 { self.mixer.resume() } else { self.feed(state, Role::Main, buffer) }
     }
 
@@ -249,6 +250,7 @@ impl UnpairImp {
     }
 
     /// The source pads are passed over, so that they can take a new branch's events at any time.
+    /// The mixer is flushed directly too, since a branch may come or go during a flush.
     fn flush(&self, event: &gst::Event) -> bool {
         for role in [Role::Main, Role::Associated] {
             self.mixer.pad(role).send_event(event.clone());

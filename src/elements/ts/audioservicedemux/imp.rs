@@ -182,13 +182,15 @@ impl AudioServiceDemux {
                 self.amend(&mut event, stream);
                 sink.send_event(event);
             }
-            self.announce_preselection(&src, stream.pid);
         }
-        let ghost = demuxing::pad_like::<gst::GhostPad>(&*bin, &inner.name())
-            .proxy_pad_event_function(|pad, parent, event| {
+        let mut builder =
+            demuxing::pad_like::<gst::GhostPad>(&*bin, &inner.name()).proxy_pad_event_function(|pad, parent, event| {
                 forward_event(event, |event| gst::Pad::event_default(pad, parent, event))
-            })
-            .build();
+            });
+        if stream.audio {
+            builder = self.announce_preselection(builder, stream.pid);
+        }
+        let ghost = builder.build();
         ghost.set_target(Some(&src))?;
         ghost.set_active(true)?;
         for event in demuxing::sticky_events(&src) {
@@ -248,16 +250,17 @@ impl AudioServiceDemux {
     }
 
     /// Sends the choice of preselection ahead of the next buffer whenever it changes.
-    fn announce_preselection(&self, src: &gst::Pad, pid: Pid) {
+    fn announce_preselection(&self, ghost: gst::PadBuilder<gst::GhostPad>, pid: Pid) -> gst::PadBuilder<gst::GhostPad> {
         let (this, sent) = (self.downgrade(), Mutex::new(None));
-        src.add_probe(DATA, move |pad, _| {
+        ghost.proxy_pad_chain_function(move |_, parent, buffer| {
+            let ghost = parent.and_then(|parent| parent.downcast_ref::<gst::Pad>()).ok_or(gst::FlowError::NotLinked)?;
             let wanted = this.upgrade().and_then(|this| lock(&this.state).preselected.get(&pid).cloned());
             let changed = wanted.and_then(|wanted| demuxing::if_new(&mut lock(&sent), wanted));
             if let Some(fields) = changed {
-                pad.push_event(gst::event::CustomDownstreamSticky::new(fields));
+                ghost.push_event(gst::event::CustomDownstreamSticky::new(fields));
             }
-            gst::PadProbeReturn::Ok
-        });
+            ghost.push(buffer)
+        })
     }
 
     fn withdraw(&self, inner: &gst::Pad) {
