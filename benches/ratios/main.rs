@@ -159,7 +159,9 @@ fn kernel() {
     fn time(mut work: impl FnMut()) -> f64 {
         let batch = |_| {
             let start = Instant::now();
-            (0..20_000).for_each(|_| work());
+            for _ in 0..20_000 {
+                work();
+            }
             start.elapsed().as_secs_f64() / 20_000.0
         };
         median((0..RUNS).map(batch).collect())

@@ -40,7 +40,9 @@ fn cpu_time(main: &str, associated: &str, mixer: &str) -> f64 {
     let run = Run::new(&format!("{} ! {main} {} ! {associated} {mixer} ! fakesink", src("main"), src("associated")));
     feed(&run, "main", 6);
     feed(&run, "associated", 1);
-    own_cpu_time(|| drop(run.finish().unwrap()))
+    own_cpu_time(|| {
+        run.finish().unwrap();
+    })
 }
 
 pub fn compare() {

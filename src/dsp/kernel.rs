@@ -105,7 +105,9 @@ pub fn interleave<T>(planes: &[&[f32]], out: &mut [T], convert: impl Fn(f32) -> 
         8 => fixed::<T, 8>(planes, out, convert),
         channels => {
             for (channel, plane) in planes.iter().enumerate() {
-                out.chunks_exact_mut(channels).zip(*plane).for_each(|(frame, &x)| frame[channel] = convert(x));
+                for (frame, &x) in out.chunks_exact_mut(channels).zip(*plane) {
+                    frame[channel] = convert(x);
+                }
             }
         }
     }
@@ -124,7 +126,11 @@ pub fn deinterleave<T: Copy>(samples: &[T], channels: usize, out: &mut Vec<f32>,
         1 => fixed::<T, 1>(samples, out, convert),
         2 => fixed::<T, 2>(samples, out, convert),
         6 => fixed::<T, 6>(samples, out, convert),
-        _ => (0..channels).for_each(|at| out.extend(samples.chunks_exact(channels).map(|frame| convert(frame[at])))),
+        _ => {
+            for channel in 0..channels {
+                out.extend(samples.chunks_exact(channels).map(|frame| convert(frame[channel])));
+            }
+        }
     }
 }
 

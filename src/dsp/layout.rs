@@ -14,7 +14,9 @@ pub struct Layout {
 impl Layout {
     pub fn new(given: &[Speaker]) -> Self {
         let mut speakers = [FrontCenter; MAX_CHANNELS];
-        speakers.iter_mut().zip(given).for_each(|(slot, &speaker)| *slot = speaker);
+        for (slot, &speaker) in speakers.iter_mut().zip(given) {
+            *slot = speaker;
+        }
         Self { speakers, len: given.len().clamp(1, MAX_CHANNELS) }
     }
 

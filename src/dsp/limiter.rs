@@ -2,6 +2,13 @@
 
 use super::kernel;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Limiting {
+    On,
+    /// The limiter only lets go of the gain that it has.
+    Off,
+}
+
 #[derive(Debug)]
 pub struct Limiter {
     lookahead: usize,
@@ -27,9 +34,9 @@ impl Limiter {
         self.suspect = self.suspect.max(frames);
     }
 
-    /// Limits the first `frames` of `known` frames, and returns how many it turned down. When it is
-    /// not `enabled` it only lets go of the gain that it has.
-    pub fn process(&mut self, planes: &mut [&mut [f32]], frames: usize, known: usize, enabled: bool) -> usize {
+    /// Limits the first `frames` of `known` frames, and returns how many it turned down.
+    pub fn process(&mut self, planes: &mut [&mut [f32]], frames: usize, known: usize, limiting: Limiting) -> usize {
+        let enabled = limiting == Limiting::On;
         let overloaded = enabled && self.suspect > 0 && planes.iter().any(|plane| kernel::overloads(&plane[..known]));
         self.suspect = self.suspect.saturating_sub(frames);
         if !overloaded && self.gain == 1.0 {
@@ -52,7 +59,9 @@ impl Limiter {
         }
         let limit = if enabled { 1.0 } else { f32::INFINITY };
         for plane in planes {
-            plane[..frames].iter_mut().zip(&self.ceiling).for_each(|(x, gain)| *x = (*x * gain).clamp(-limit, limit));
+            for (x, gain) in plane[..frames].iter_mut().zip(&self.ceiling) {
+                *x = (*x * gain).clamp(-limit, limit);
+            }
         }
         self.ceiling[..frames].iter().filter(|&&gain| gain < 1.0).count()
     }

@@ -4,7 +4,7 @@ use super::kernel::{self, Term};
 use super::layout::MAX_CHANNELS;
 use super::limiter::Limiter;
 use super::scene::{Matrix, Scene};
-use super::{Db, Layout, Listener, Pan, Source, Steering};
+use super::{Db, Layout, Limiting, Listener, Pan, Source, Steering};
 use crate::syntax::eac3::Eac3Metadata;
 
 /// How far the limiter looks ahead, in milliseconds. Splices are faded over the same time.
@@ -75,10 +75,20 @@ impl Gains {
         if self.frames_left > frames {
             let part = frames as f32 / self.frames_left as f32;
             let pairs = self.now.as_flattened_mut().iter_mut().zip(self.target.as_flattened());
-            pairs.for_each(|(now, target)| *now += (target - *now) * part);
+            for (now, target) in pairs {
+                *now += (target - *now) * part;
+            }
             self.frames_left -= frames;
         } else if self.frames_left > 0 {
             self.arrive();
+        }
+    }
+
+    /// Takes `target` if it is new, and leaves the old one in its place.
+    fn head_for(&mut self, target: &mut Matrix, frames: usize) {
+        if *target != self.target {
+            std::mem::swap(target, &mut self.target);
+            self.frames_left = frames;
         }
     }
 
@@ -224,13 +234,10 @@ impl Mixer {
             self.cut_associated();
         }
         self.scene = Some(scene);
-        for (gains, is_main) in [(&mut self.main, true), (&mut self.associated, false)] {
-            (if is_main { Scene::main_gains } else { Scene::associated_gains })(&scene, &self.output, &mut self.wanted);
-            if self.wanted != gains.target {
-                std::mem::swap(&mut self.wanted, &mut gains.target);
-                gains.frames_left = smoothing;
-            }
-        }
+        scene.main_gains(&self.output, &mut self.wanted);
+        self.main.head_for(&mut self.wanted, smoothing);
+        scene.associated_gains(&self.output, &mut self.wanted);
+        self.associated.head_for(&mut self.wanted, smoothing);
         if self.main_cut {
             self.main.rise_from_silence(self.lookahead);
         } else if before.is_none_or(|before| before.main.layout != scene.main.layout) {
@@ -247,7 +254,11 @@ impl Mixer {
         let mut terms = [Term::default(); 2 * MAX_CHANNELS];
         for (output, plane) in self.mixed.chunks_mut(self.stride).enumerate() {
             let all = self.main.terms(output, main, from).chain(self.associated.terms(output, associated, from));
-            let count = terms.iter_mut().zip(all).map(|(slot, term)| *slot = term).count();
+            let mut count = 0;
+            for term in all {
+                terms[count] = term;
+                count += 1;
+            }
             if kernel::sum(&mut plane[self.held..self.held + frames], &terms[..count]) {
                 self.limiter.suspect(self.held + frames);
             }
@@ -269,34 +280,42 @@ impl Mixer {
         let skipped = self.lookahead - (self.held - self.ready());
         for (gains, recent) in self.associated.now.iter().zip(self.recent.chunks(self.lookahead)) {
             for (plane, gain) in self.mixed.chunks_mut(self.stride).zip(gains).filter(|(_, gain)| **gain != 0.0) {
-                tail.clone().zip(&recent[skipped..]).for_each(|((at, part), sample)| plane[at] -= sample * gain * part);
+                for ((at, part), sample) in tail.clone().zip(&recent[skipped..]) {
+                    plane[at] -= sample * gain * part;
+                }
             }
         }
         self.limiter.suspect(self.held);
         self.recent.fill(0.0);
         self.associated = Gains::default();
-        self.scene.iter_mut().for_each(|scene| scene.associated = None);
+        if let Some(scene) = &mut self.scene {
+            scene.associated = None;
+        }
     }
 
     /// Another main follows. The mix dips through silence.
     pub fn cut_main(&mut self) {
         let tail = self.tail();
         for plane in self.mixed.chunks_mut(self.stride) {
-            tail.clone().for_each(|(at, part)| plane[at] *= 1.0 - part);
+            for (at, part) in tail.clone() {
+                plane[at] *= 1.0 - part;
+            }
         }
         self.main_cut |= self.scene.take().is_some();
     }
 
     /// Passes the first `frames` to `write`, and returns how many of them the limiter turned down.
-    pub fn take(&mut self, frames: usize, limiter: bool, write: impl FnOnce(&[&[f32]])) -> usize {
+    pub fn take(&mut self, frames: usize, limiting: Limiting, write: impl FnOnce(&[&[f32]])) -> usize {
         let mut all = self.mixed.chunks_mut(self.stride);
         let mut planes: [&mut [f32]; MAX_CHANNELS] = std::array::from_fn(|_| all.next().unwrap_or_default());
         let planes = &mut planes[..self.output.len()];
-        let limited = self.limiter.process(planes, frames, self.held, limiter);
+        let limited = self.limiter.process(planes, frames, self.held, limiting);
         let finished: Planes =
             std::array::from_fn(|channel| planes.get(channel).map_or(&[][..], |plane| &plane[..frames]));
         write(&finished[..planes.len()]);
-        planes.iter_mut().for_each(|plane| plane.copy_within(frames..self.held, 0));
+        for plane in planes {
+            plane.copy_within(frames..self.held, 0);
+        }
         self.held -= frames;
         limited
     }

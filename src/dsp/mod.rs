@@ -17,6 +17,7 @@ pub use downmix::Downmix;
 pub use gain::Db;
 pub use layout::{Layout, MAX_CHANNELS};
 pub use levels::{Applied, Compression, Levels};
+pub use limiter::Limiting;
 pub use pan::Pan;
 pub use scene::{Halves, Listener, Source};
 pub use steering::Steering;

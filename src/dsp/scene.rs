@@ -1,7 +1,7 @@
 //! Everything that decides the mix at one moment, and the gains that follow from it.
 
 use super::layout::MAX_CHANNELS;
-use super::{Compression, Db, Downmix, Layout, Levels, Pan, Steering};
+use super::{Compression, Db, Downmix, Layout, Levels, Limiting, Pan, Steering};
 use crate::syntax::eac3::Eac3Metadata;
 use crate::syntax::speaker::Half;
 
@@ -26,7 +26,7 @@ pub struct Listener {
     pub dual_mono: Halves,
     pub target_loudness: Option<Db>,
     pub compression: Compression,
-    pub limiter: bool,
+    pub limiting: Limiting,
 }
 
 /// A decoded service, apart from its samples.
@@ -127,10 +127,13 @@ impl Scene {
         matrix.clear();
         matrix.resize(from.len(), [0.0; MAX_CHANNELS]);
         for (channel, &speaker) in from.iter().enumerate() {
-            let steered = (self.steering.gain(channel, &from, to_stereo) + own).part(self.fade_part());
+            let directed = self.steering.downmix_gain().filter(|_| to_stereo);
+            let steered = (directed.unwrap_or_else(|| self.steering.gain(channel, &from)) + own).part(self.fade_part());
             let factor = (steered + self.ducked() + level(channel) + listener.main_gain).factor();
             let weights = downmix.weights(speaker, &from, &to);
-            matrix[half.unwrap_or(channel)].iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * factor);
+            for (sum, weight) in matrix[half.unwrap_or(channel)].iter_mut().zip(weights) {
+                *sum += weight * factor;
+            }
         }
     }
 
@@ -146,7 +149,7 @@ impl Scene {
         let downmix = Downmix { gain_to_5_1: 1.0, gain_to_stereo: 1.0, ..self.main.levels.downmix(&from, &to) };
 
         matrix.extend(from.iter().enumerate().map(|(channel, &speaker)| {
-            let by_main = self.main.steering.map(|steering| steering.gain(channel, &from, false)).unwrap_or_default();
+            let by_main = self.main.steering.map(|steering| steering.gain(channel, &from)).unwrap_or_default();
             let gain = own + by_main + level(channel) + listener.associated_gain;
             let factor = if listener.enabled { gain.factor() } else { 0.0 };
             let weights = match mono {

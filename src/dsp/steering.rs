@@ -33,13 +33,17 @@ impl Steering {
         channels.iter().chain(&others).chain(&own).any(Option::is_some)
     }
 
+    /// The gain of all channels of the other service when that is mixed down to stereo, if there is one.
+    pub fn downmix_gain(&self) -> Option<Db> {
+        self.downmixed.map(|gain| self.fade + gain)
+    }
+
     /// The gain of one channel of the other service, whose layout is by role.
-    pub fn gain(&self, channel: usize, layout: &Layout, to_stereo: bool) -> Db {
+    pub fn gain(&self, channel: usize, layout: &Layout) -> Db {
         let is_extra = |speaker: &&Speaker| !FIVE_ONE.contains(speaker);
         let speaker = layout[channel];
-        let further = match (self.downmixed.filter(|_| to_stereo), self.auxiliary) {
-            (Some(downmixed), _) => Some(downmixed),
-            (None, Some(auxiliary)) if is_extra(&&speaker) => {
+        let further = match self.auxiliary {
+            Some(auxiliary) if is_extra(&&speaker) => {
                 auxiliary.get(layout.iter().filter(is_extra).filter(|&&other| other < speaker).count()).copied()
             }
             _ => FIVE_ONE.iter().position(|&other| other == nearest_in_5_1(speaker)).map(|index| self.channels[index]),

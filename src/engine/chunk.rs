@@ -140,7 +140,9 @@ impl Chunk {
                     kernel::deinterleave(run.as_chunks().0, interleaved, out, |x| from_s32(i32::from_ne_bytes(x)));
                     self.exact.resize(self.frames * channels, 0);
                     let places = self.exact.iter_mut().skip(index).step_by(runs);
-                    places.zip(run.as_chunks().0).for_each(|(exact, &x)| *exact = i32::from_ne_bytes(x));
+                    for (exact, &x) in places.zip(run.as_chunks().0) {
+                        *exact = i32::from_ne_bytes(x);
+                    }
                 }
                 _ => kernel::deinterleave(run.as_chunks().0, interleaved, out, f32::from_ne_bytes),
             }

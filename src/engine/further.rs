@@ -11,7 +11,7 @@ use super::output::Output;
 use super::timeline::Take;
 use super::{Engine, Settings};
 use crate::dsp::mixer::Control;
-use crate::dsp::{Layout, Listener, Steering};
+use crate::dsp::{Layout, Limiting, Listener, Steering};
 use crate::meta::BufferMeta;
 
 /// The settings that each further output has for itself.
@@ -63,7 +63,7 @@ impl Further {
         &mut self,
         take: Take,
         first: &Output,
-        limiter: bool,
+        limiting: Limiting,
         segment: &gst::FormattedSegment<ClockTime>,
     ) {
         let frames = take.frames_of(&self.output.mixer);
@@ -71,7 +71,7 @@ impl Further {
         if frames == 0 {
             return;
         }
-        let (mut buffer, _) = self.output.take(frames, limiter, segment, None);
+        let (mut buffer, _) = self.output.take(frames, limiting, segment, None);
         if self.for_ac3
             && let Some(metadata) = self.output.mixer.ac3_metadata()
         {
@@ -114,7 +114,7 @@ impl Engine {
         };
         let further = &mut self.further[index];
         if further.output.info != info {
-            further.take(Take::All, first, settings.listener().limiter, &self.segment);
+            further.take(Take::All, first, settings.listener().limiting, &self.segment);
             further.output = new(info);
             // No sample is missing, so this is no discontinuity.
             further.output.resume_at(0);

@@ -9,7 +9,7 @@ use gst_audio::{AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioInfo, AudioLayout};
 
 use super::chunk::{Chunk, Format, Time, duration_of, frames_in, from_s32};
 use crate::dsp::mixer::{Control, Mixer};
-use crate::dsp::{Layout, kernel};
+use crate::dsp::{Layout, Limiting, kernel};
 
 /// A buffer that is used again has at most this many times the memory that it needs: enough for stereo from 7.1.
 const MAX_OVERSIZE: usize = 4;
@@ -107,7 +107,7 @@ impl Output {
     pub fn take(
         &mut self,
         frames: usize,
-        limiter: bool,
+        limiting: Limiting,
         segment: &gst::FormattedSegment<ClockTime>,
         spare: Option<gst::Buffer>,
     ) -> (gst::Buffer, usize) {
@@ -120,7 +120,7 @@ impl Output {
         let size = frames * info.bpf() as usize;
         let mut buffer = spare.and_then(|spare| reuse(spare, size)).unwrap_or_else(|| allocate(size));
         let out = buffer.make_mut();
-        let limited = self.mixer.take(frames, limiter, |planes| {
+        let limited = self.mixer.take(frames, limiting, |planes| {
             if let Ok(mut bytes) = out.map_writable() {
                 write(planes, info, &mut bytes, &mut self.exact);
             }

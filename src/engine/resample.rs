@@ -36,10 +36,12 @@ impl Resampler {
         match slot.as_mut().filter(|_| !matches!(chunk.samples, Samples::Silence)) {
             Some(this) => this.process(chunk),
             None => {
-                (chunk.samples, chunk.frames) = (Samples::Silence, chunk.left() * rate as usize / chunk.rate as usize)
+                chunk.frames = chunk.left() * rate as usize / chunk.rate as usize;
+                chunk.samples = Samples::Silence;
             }
         }
-        (chunk.rate, chunk.used) = (rate, 0);
+        chunk.rate = rate;
+        chunk.used = 0;
         chunk.exact.clear();
     }
 
@@ -79,8 +81,10 @@ impl Resampler {
         self.next_time = chunk.time + chunk.duration();
         let held_back = duration_of(self.taken, self.rates.0) - duration_of(self.given, self.rates.1);
         chunk.time += duration_of(chunk.used as i64, chunk.rate) - held_back;
-        (self.taken, self.given) = (self.taken + taken as i64, self.given + given as i64);
-        (chunk.samples, chunk.frames) = (Samples::Converted(planes), given);
+        self.taken += taken as i64;
+        self.given += given as i64;
+        chunk.samples = Samples::Converted(planes);
+        chunk.frames = given;
     }
 }
 

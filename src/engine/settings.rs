@@ -2,7 +2,7 @@
 
 use gst::prelude::*;
 
-use crate::dsp::{Compression, Db, Halves, Listener, Pan};
+use crate::dsp::{Compression, Db, Halves, Limiting, Listener, Pan};
 use crate::syntax::speaker::Half;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, glib::Enum)]
@@ -227,7 +227,7 @@ impl Settings {
                 Drc::Light => Compression::Light,
                 Drc::Heavy => Compression::Heavy,
             },
-            limiter: self.limiter,
+            limiting: if self.limiter { Limiting::On } else { Limiting::Off },
         }
     }
 }

@@ -97,11 +97,11 @@ impl Engine {
         if frames == 0 {
             return None;
         }
-        let limiter = settings.listener().limiter;
+        let limiting = settings.listener().limiting;
         for further in &mut self.further {
-            further.take(take, output, limiter, &self.segment);
+            further.take(take, output, limiting, &self.segment);
         }
-        let (buffer, limited) = output.take(frames, limiter, &self.segment, spare);
+        let (buffer, limited) = output.take(frames, limiting, &self.segment, spare);
         self.stats.limited_frames += limited as u64;
         Some(Step::Push(buffer))
     }

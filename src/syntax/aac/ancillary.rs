@@ -101,9 +101,10 @@ impl AncillaryData {
 
     /// An `_on` bit and its value.
     fn switched(&mut self, reader: &mut BitReader, name: &'static str, bits: u32) -> Result<Option<u8>> {
-        match reader.flag(name)? {
-            true => reader.read(name, bits).map(Some),
-            false => self.zero(reader, name, bits).map(|()| None),
+        if reader.flag(name)? {
+            return reader.read(name, bits).map(Some);
         }
+        self.zero(reader, name, bits)?;
+        Ok(None)
     }
 }

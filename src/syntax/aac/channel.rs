@@ -101,9 +101,10 @@ impl ChannelWalker {
         let mut info = IcsInfo { short, max_sfb, groups: 1, window_group_length: [1; 8] };
         if short {
             for _ in 0..7 {
-                match reader.flag("scale_factor_grouping")? {
-                    true => info.window_group_length[info.groups - 1] += 1,
-                    false => info.groups += 1,
+                if reader.flag("scale_factor_grouping")? {
+                    info.window_group_length[info.groups - 1] += 1;
+                } else {
+                    info.groups += 1;
                 }
             }
         } else if reader.flag("predictor_data_present")? {

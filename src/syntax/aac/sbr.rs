@@ -27,9 +27,10 @@ pub fn has_parametric_stereo(reader: &mut BitReader, crc: bool, rate: u32) -> Re
     let df_noise: u32 = reader.read("bs_df_noise", floors)?;
     reader.skip("bs_invf_mode", 2 * bands.noise)?;
 
-    let (start_bits, by_time, by_frequency) = match header.amp_res && !grid.one_fixed_envelope {
-        true => (6, &ENVELOPE_COARSE_TIME, &ENVELOPE_COARSE_FREQUENCY),
-        false => (7, &ENVELOPE_FINE_TIME, &ENVELOPE_FINE_FREQUENCY),
+    let (start_bits, by_time, by_frequency) = if header.amp_res && !grid.one_fixed_envelope {
+        (6, &ENVELOPE_COARSE_TIME, &ENVELOPE_COARSE_FREQUENCY)
+    } else {
+        (7, &ENVELOPE_FINE_TIME, &ENVELOPE_FINE_FREQUENCY)
     };
     for (bit, &high) in (0..envelopes).rev().zip(&grid.freq_res) {
         let count = if high { bands.high } else { bands.high.div_ceil(2) };

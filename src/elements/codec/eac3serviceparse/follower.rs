@@ -5,7 +5,7 @@ use gst::ClockTime;
 use crate::syntax::eac3::{Bsi, Frame, Period, Scan};
 
 /// How long a substream that has never been seen is waited for.
-const PATIENCE: ClockTime = ClockTime::from_seconds(2);
+const SUBSTREAM_TIMEOUT: ClockTime = ClockTime::from_seconds(2);
 
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Settings {
@@ -14,8 +14,16 @@ pub struct Settings {
     pub allow_missing: bool,
 }
 
+/// What ends with the data at hand.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Nothing,
+    Packet,
+    Stream,
+}
+
 /// What a period holds for the output.
-pub struct Step<'p, 'a> {
+pub struct Selection<'p, 'a> {
     /// The frames of the service, if all of them are intact.
     pub service: Option<&'p [Frame<'a>]>,
     pub duration: ClockTime,
@@ -50,22 +58,23 @@ impl Follower {
 
     /// The period that `data` begins with. At the end of a packet, one that has as many frames as
     /// the period before is taken to be complete.
-    pub fn scan<'a>(&self, data: &'a [u8], last: bool, ends_packet: bool) -> Scan<Period<'a>> {
+    pub fn scan<'a>(&self, data: &'a [u8], end: End) -> Scan<Period<'a>> {
         // At 44.1 kHz the length alternates by a word.
         let familiar = |bsi: &Bsi| {
             self.lengths[usize::from(bsi.is_dependent())][usize::from(bsi.substreamid)].abs_diff(bsi.frame_len) <= 2
         };
-        Period::scan(data, last, self.frames_per_period.filter(|_| ends_packet), familiar)
+        Period::scan(data, end == End::Stream, self.frames_per_period.filter(|_| end == End::Packet), familiar)
     }
 
     /// `wanted` is the substream to put out.
-    pub fn step<'p, 'a>(&mut self, period: &'p Period<'a>, wanted: u8, settings: Settings) -> Step<'p, 'a> {
+    pub fn select<'p, 'a>(&mut self, period: &'p Period<'a>, wanted: u8, settings: Settings) -> Selection<'p, 'a> {
         let first = &period.frames[0].bsi;
         let duration = ClockTime::from_seconds(first.samples().into()) / u64::from(first.rate);
         let continues = first.is_dependent() || self.last_substream.is_some_and(|last| first.substreamid > last);
-        self.frames_per_period = match continues {
-            true => self.frames_per_period.map(|count| count.saturating_add(period.frames.len())),
-            false => Some(period.frames.len()),
+        self.frames_per_period = if continues {
+            self.frames_per_period.map(|count| count.saturating_add(period.frames.len()))
+        } else {
+            Some(period.frames.len())
         };
 
         for Frame { bsi, .. } in period.frames.iter().filter(|frame| frame.intact) {
@@ -90,7 +99,7 @@ impl Follower {
         } else if !continues {
             self.waited += duration;
         }
-        Step { service, duration, continues }
+        Selection { service, duration, continues }
     }
 
     fn lacks(&self, settings: Settings) -> bool {
@@ -98,8 +107,8 @@ impl Follower {
     }
 
     /// Fails once it is clear that the stream has other substreams only.
-    pub fn verdict(&self, settings: Settings, ended: bool) -> Result<(), Missing> {
-        if !self.lacks(settings) || !ended && self.waited < PATIENCE {
+    pub fn check_presence(&self, settings: Settings, end: End) -> Result<(), Missing> {
+        if !self.lacks(settings) || end != End::Stream && self.waited < SUBSTREAM_TIMEOUT {
             return Ok(());
         }
         let describe = |(id, channels): (usize, &Option<u32>)| match (*channels)? {

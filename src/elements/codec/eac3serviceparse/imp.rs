@@ -3,13 +3,13 @@ use std::sync::{LazyLock, Mutex, MutexGuard};
 use gst::{prelude::*, subclass::prelude::*};
 use gst_base::{BaseParseFrame, BaseParseFrameFlags, prelude::*, subclass::prelude::*};
 
-use super::follower::{Follower, Settings, Step};
+use super::follower::{End, Follower, Selection, Settings};
 use super::output::{self, AC3, EAC3, Format};
 use super::pairing::{self, Pairing};
 use crate::elements::AUTHOR;
 use crate::meta::{BufferMeta, pair};
 use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, ensure_caps, finish_frame};
-use crate::support::plumbing::lock;
+use crate::support::plumbing::{lock, template};
 use crate::support::quirks::{self, eac3::LeftOut};
 use crate::syntax::eac3::{Frame, Period, Scan};
 
@@ -142,8 +142,8 @@ impl ElementImpl for Eac3ServiceParse {
             let mut src: gst::Caps = [AC3, EAC3].map(framed).into();
             src.merge(pair::template_caps());
             vec![
-                gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink).unwrap(),
-                gst::PadTemplate::new("src", gst::PadDirection::Src, gst::PadPresence::Always, &src).unwrap(),
+                template("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &sink),
+                template("src", gst::PadDirection::Src, gst::PadPresence::Always, &src),
             ]
         });
         &TEMPLATES
@@ -168,7 +168,7 @@ impl BaseParseImpl for Eac3ServiceParse {
         if kind == gst::EventType::Eos {
             self.obj().drain();
             // The error is on the bus, and the stream still has to end.
-            let _ = self.id3.end(self.obj().upcast_ref()).and_then(|()| self.check_presence(true));
+            let _ = self.id3.end(self.obj().upcast_ref()).and_then(|()| self.check_presence(End::Stream));
         }
         let parent = |event| self.parent_sink_event(event);
         let handled = self.input.sink_event(self.obj().upcast_ref(), event, || self.bare_caps(), parent);
@@ -194,7 +194,13 @@ impl BaseParseImpl for Eac3ServiceParse {
         let data = input.map_readable().map_err(|_| gst::FlowError::Error)?;
         let (lost_sync, draining) = (parse.lost_sync(), parse.is_draining());
         let ends_file = draining && parse.sink_pad().mode() == gst::PadMode::Pull;
-        let ends_packet = head.ends_packet(data.len());
+        let end = if draining {
+            End::Stream
+        } else if head.ends_packet(data.len()) {
+            End::Packet
+        } else {
+            End::Nothing
+        };
         parse.set_min_frame_size(1);
         if let Tagged::Dropped(len) = self.id3.skip(*CAT, parse.upcast_ref(), &frame, &data)? {
             let mut state = lock(&self.state);
@@ -212,11 +218,12 @@ impl BaseParseImpl for Eac3ServiceParse {
         let mut at = 0;
         for _ in 0..PERIODS_PER_CALL {
             let (rest, offset) = (&data[at..], frame.offset() + at as u64);
+            let end_after = |len| if ends_file && len == rest.len() { End::Stream } else { End::Nothing };
             let mut state = lock(&self.state);
             if std::mem::replace(&mut state.next_offset, offset) != offset {
                 state.follower.jump();
             }
-            let period = match state.follower.scan(rest, draining, ends_packet) {
+            let period = match state.follower.scan(rest, end) {
                 Scan::Found(period) => period,
                 Scan::More(len) => {
                     parse.set_min_frame_size(len as u32);
@@ -230,7 +237,7 @@ impl BaseParseImpl for Eac3ServiceParse {
                     if !lost_sync {
                         self.damage.report(&*parse, "a frame is cut short or has no valid header");
                     }
-                    self.check_presence(ends_file && len == rest.len())?;
+                    self.check_presence(end_after(len))?;
                     return Ok((gst::FlowSuccess::Ok, len as u32));
                 }
             };
@@ -242,7 +249,7 @@ impl BaseParseImpl for Eac3ServiceParse {
             let len = period.len();
             state.next_offset += len as u64;
             state.discont |= lost_sync;
-            let mut output = self.follow(state, &period, input, ends_file && len == rest.len())?;
+            let mut output = self.follow(state, &period, input, end_after(len))?;
             if let (Some(output), Some(control)) = (&mut output, origin.control) {
                 control.add_to(output.make_mut());
             }
@@ -309,12 +316,13 @@ impl Eac3ServiceParse {
         if ac3 && self.settings().substream == 0 { [AC3, EAC3] } else { [EAC3, AC3] }.map(framed).into()
     }
 
-    fn check_presence(&self, ended: bool) -> Result<(), gst::FlowError> {
-        let verdict = lock(&self.state).follower.verdict(self.settings(), ended);
-        verdict.map_err(|missing| {
+    fn check_presence(&self, end: End) -> Result<(), gst::FlowError> {
+        let presence = lock(&self.state).follower.check_presence(self.settings(), end);
+        if let Err(missing) = presence {
             gst::element_imp_error!(self, gst::StreamError::Demux, ("{missing}"));
-            gst::FlowError::Error
-        })
+            return Err(gst::FlowError::Error);
+        }
+        Ok(())
     }
 
     /// The buffer for a period, an empty one that stands for a gap, or none.
@@ -323,12 +331,12 @@ impl Eac3ServiceParse {
         mut state: MutexGuard<State>,
         period: &Period,
         input: &gst::BufferRef,
-        ends_file: bool,
+        end: End,
     ) -> Result<Option<gst::Buffer>, gst::FlowError> {
         let parse = self.obj();
         let settings = self.settings();
         let wanted = if state.pairing.is_some() { 0 } else { settings.substream };
-        let Step { service, duration, continues } = state.follower.step(period, wanted, settings);
+        let Selection { service, duration, continues } = state.follower.select(period, wanted, settings);
         let narrated = state.pairing.as_mut().map(|pairing| pairing.take(period, input, settings.substream));
         state.outgoing = Outgoing { has_audio: service.is_some(), continues, duration };
         state.discont |= service.is_none() && !continues;
@@ -342,13 +350,13 @@ impl Eac3ServiceParse {
         }
         let mut buffer = match service {
             Some(service) if narrated.is_some() => {
-                self.check_presence(ends_file)?;
+                self.check_presence(end)?;
                 self.announce(Format::of(service, None), service[0].bsi.metadata.dialnorm);
                 output::buffer(input, service)
             }
             Some(service) => self.service_buffer(input, service),
             None => {
-                self.check_presence(ends_file)?;
+                self.check_presence(end)?;
                 if continues && narrated != Some(true) || !ensure_caps(parse.upcast_ref(), || self.bare_caps()) {
                     return Ok(None);
                 }

@@ -262,21 +262,27 @@ impl ConvertImp {
                 state.discont = true;
             }
             gst::EventView::Segment(segment) => {
-                let _ = self.skip_to(None);
+                self.skip_before_event(None);
                 let mut state = lock(&self.state);
                 state.restart();
                 state.segment = segment.segment().downcast_ref().cloned();
             }
             gst::EventView::StreamStart(_) | gst::EventView::SegmentDone(_) | gst::EventView::StreamGroupDone(_) => {
-                let _ = self.skip_to(None);
+                self.skip_before_event(None);
             }
             gst::EventView::Eos(_) => {
-                let _ = self.skip_to(None);
+                self.skip_before_event(None);
+                // The error is on the bus, and the stream still has to end.
                 let _ = self.fail_if_unusable();
             }
             _ => {}
         }
         gst::Pad::event_default(&self.sink, Some(&*self.obj()), event)
+    }
+
+    fn skip_before_event(&self, time: Option<gst::ClockTime>) {
+        // An event cannot return a flow error, and the next buffer will meet it again.
+        let _ = self.skip_to(time.map(Into::into));
     }
 
     /// The parser that follows reads the rate and the channels from the frames.
@@ -291,7 +297,7 @@ impl ConvertImp {
         if !lock(&self.state).converter.is_gathering() {
             return self.src.push_event(gap.to_owned());
         }
-        let _ = self.skip_to(Some(end.into()));
+        self.skip_before_event(Some(end));
         let state = lock(&self.state);
         let start = clock_time(state.converter.end()).map_or(start, |covered| covered.max(start));
         if state.converter.is_gathering() || start >= end {

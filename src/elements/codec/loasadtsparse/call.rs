@@ -2,15 +2,15 @@
 
 use gst_base::BaseParse;
 
+use super::estimate::RateEstimate;
 use super::imp::Settings;
-use super::survey::Survey;
 use crate::support::parsing::{DamageReports, Head};
 
 pub struct Call<'a> {
     pub parse: &'a BaseParse,
     pub settings: Settings,
     pub damage: &'a DamageReports,
-    pub survey: &'a Survey,
+    pub estimate: &'a RateEstimate,
     /// All that the base class holds. Its timestamps and flags are those of its first byte.
     pub buffer: &'a gst::BufferRef,
     /// No more will follow it.

@@ -33,7 +33,9 @@ impl Clock {
     /// Begins a frame of so many access units.
     pub fn begin_frame(&mut self, config: &AudioSpecificConfig, units: usize) {
         if self.rate != u64::from(config.rate) {
-            (self.anchor, self.samples, self.rate) = (self.now(), 0, config.rate.into());
+            self.anchor = self.now();
+            self.samples = 0;
+            self.rate = config.rate.into();
         }
         let missed = std::mem::take(&mut self.missed_frames);
         self.samples += missed * units as u64 * u64::from(config.frame_length);

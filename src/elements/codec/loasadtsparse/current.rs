@@ -34,6 +34,13 @@ pub struct Current {
     loudness: Option<u8>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Walk {
+    EveryUnit,
+    /// Enough of them to keep the format and the tags up to date.
+    SomeUnits,
+}
+
 /// What a walk has shown.
 #[derive(Default)]
 pub struct Findings {
@@ -85,11 +92,11 @@ impl Current {
         self.format.is_settled()
     }
 
-    /// Walks `unit` if it is `wanted` or has its turn, and keeps the tags up to date.
-    pub fn inspect(&mut self, parse: &BaseParse, unit: &mut AccessUnit, wanted: bool) -> Findings {
+    /// Walks `unit` if it has its turn, and keeps the tags up to date.
+    pub fn examine(&mut self, parse: &BaseParse, unit: &mut AccessUnit, walk: Walk) -> Findings {
         self.units = self.units.wrapping_add(1);
         let period = if self.has_metadata { PERIOD } else { PERIOD_WITHOUT_METADATA };
-        if !(wanted
+        if !(walk == Walk::EveryUnit
             || !self.format.is_settled() && self.units <= UNSETTLED_UNITS
             || self.units <= FIRST_UNITS
             || self.units.is_multiple_of(period))

@@ -7,13 +7,13 @@ use gst_base::subclass::prelude::*;
 use gst_base::{BaseParseFrame, BaseParseFrameFlags};
 
 use super::call::Call;
-use super::stream::{Step, Stream};
-use super::survey::Survey;
+use super::estimate::RateEstimate;
+use super::stream::{Outcome, Stream};
 use super::{CAT, caps};
 use crate::elements::AUTHOR;
 use crate::meta::events::metadata_demand;
 use crate::support::parsing::{DamageReports, Id3Tags, Input, Tagged, clip_to_segment, finish_frame};
-use crate::support::plumbing::lock;
+use crate::support::plumbing::{Flow, lock, template};
 
 /// The most frames in one call of `handle_frame`, for which a seek without a flush has to wait.
 const FRAMES_PER_CALL: usize = 16;
@@ -53,7 +53,7 @@ pub struct LoasAdtsParse {
     input: Input,
     id3: Id3Tags,
     damage: DamageReports,
-    survey: Survey,
+    estimate: RateEstimate,
     demand_changed: AtomicBool,
 }
 
@@ -152,9 +152,7 @@ impl ElementImpl for LoasAdtsParse {
                 ("sink", gst::PadDirection::Sink, caps::sink_template()),
                 ("src", gst::PadDirection::Src, caps::src_template()),
             ]
-            .map(|(name, direction, caps)| {
-                gst::PadTemplate::new(name, direction, gst::PadPresence::Always, &caps).unwrap()
-            })
+            .map(|(name, direction, caps)| template(name, direction, gst::PadPresence::Always, &caps))
         });
         &*TEMPLATES
     }
@@ -166,7 +164,7 @@ impl BaseParseImpl for LoasAdtsParse {
         self.input.reset();
         self.id3.reset();
         self.damage.reset();
-        self.survey.set(None);
+        self.estimate.set(None);
         Ok(())
     }
 
@@ -234,7 +232,9 @@ impl BaseParseImpl for LoasAdtsParse {
             return false;
         };
         let size = self.obj().sink_pad().peer_query_duration::<gst::format::Bytes>();
-        size.and_then(|size| self.convert(size, query.format())).map(|duration| query.set(duration)).is_some()
+        let Some(duration) = size.and_then(|size| self.convert(size, query.format())) else { return false };
+        query.set(duration);
+        true
     }
 
     fn convert(
@@ -242,7 +242,7 @@ impl BaseParseImpl for LoasAdtsParse {
         value: impl gst::format::FormattedValue,
         format: gst::Format,
     ) -> Option<gst::GenericFormattedValue> {
-        let of_frames = |value| self.survey.convert(value, format).or_else(|| self.parent_convert(value, format));
+        let of_frames = |value| self.estimate.convert(value, format).or_else(|| self.parent_convert(value, format));
         self.id3.convert(value.into(), of_frames)
     }
 
@@ -255,7 +255,7 @@ impl BaseParseImpl for LoasAdtsParse {
             parse: parse.upcast_ref(),
             settings: *lock(&self.settings),
             damage: &self.damage,
-            survey: &self.survey,
+            estimate: &self.estimate,
             buffer,
             draining: parse.is_draining(),
             used: 0,
@@ -286,12 +286,12 @@ impl BaseParseImpl for LoasAdtsParse {
                 state.stream.ask_demand = self.demand_changed.swap(false, Ordering::Relaxed);
             }
             let len = match state.stream.step(&call).map_err(|error| self.fail(error))? {
-                Step::Wait => break,
-                Step::Skip(len) => {
+                Outcome::Wait => break,
+                Outcome::Skip(len) => {
                     state.offset += len as u64;
                     return Ok((gst::FlowSuccess::Ok, len as u32));
                 }
-                Step::Frame(len) => len,
+                Outcome::Frame(len) => len,
             };
             // What follows a dropped or clipped frame needs the base class's view of it.
             let time = state.stream.ready.front().and_then(|output| output.pts());
@@ -329,10 +329,10 @@ impl BaseParseImpl for LoasAdtsParse {
 
 impl LoasAdtsParse {
     /// Hands the base class the output for an input frame of `len` bytes.
-    fn finish<'a>(&'a self, mut state: MutexGuard<'a, State>, call: &Call, len: usize) -> Result<(), gst::FlowError> {
+    fn finish<'a>(&'a self, mut state: MutexGuard<'a, State>, call: &Call, len: usize) -> Flow {
         let offset = state.offset;
         state.offset += len as u64;
-        let (mut size, mut flow) = (len, Ok(()));
+        let (mut size, mut flow) = (len, Ok(gst::FlowSuccess::Ok));
         loop {
             let mut output = state.stream.ready.pop_front();
             if let Some(output) = &mut output {
@@ -344,7 +344,7 @@ impl LoasAdtsParse {
             }
             let is_last = state.stream.ready.is_empty();
             drop(state);
-            flow = flow.and(finish_frame(call.parse, call.buffer, offset, std::mem::take(&mut size), output).map(drop));
+            flow = flow.and(finish_frame(call.parse, call.buffer, offset, std::mem::take(&mut size), output));
             if is_last {
                 return flow;
             }

@@ -14,11 +14,11 @@ mod call;
 mod caps;
 mod clock;
 mod current;
+mod estimate;
 mod imp;
 mod loss;
 mod output;
 mod stream;
-mod survey;
 
 use std::sync::LazyLock;
 

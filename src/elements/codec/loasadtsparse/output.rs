@@ -100,7 +100,8 @@ impl Output {
         };
         let mut buffer = gst::Buffer::from_mut_slice(bytes);
         if frame.header == Header::None {
-            // A container may have something to say of each unit, such as how to clip it.
+            // A container may have something to say of each unit, such as how to clip it. What cannot be copied
+            // is left behind, as it is by gst_buffer_copy().
             let _ = call.buffer.copy_into(buffer.make_mut(), gst::BufferCopyFlags::META, ..);
         }
         if !random_access {

@@ -9,10 +9,10 @@ use gst_base::prelude::*;
 
 use super::call::Call;
 use super::clock::Clock;
-use super::current::{Current, Findings};
+use super::current::{Current, Findings, Walk};
+use super::estimate::ByteRate;
 use super::loss::Loss;
 use super::output::{Output, transport_of};
-use super::survey::ByteRate;
 use super::{CAT, caps};
 use crate::meta::events::{CodedLayout, metadata_demand};
 use crate::meta::{AacMetadata, BufferMeta};
@@ -22,11 +22,11 @@ use crate::syntax::aac::{AccessUnit, AudioSpecificConfig, Frame, Header, Reader}
 use crate::syntax::framing::Framing;
 
 /// Input that has given nothing after so many bytes never will.
-const PATIENCE: u64 = 1 << 20;
+const MAX_DROPPED_BYTES: u64 = 1 << 20;
 
 /// What becomes of the first bytes.
 #[derive(Clone, Copy)]
-pub enum Step {
+pub enum Outcome {
     Wait,
     /// They are not a frame.
     Skip(usize),
@@ -51,10 +51,11 @@ pub struct Stream {
     doubted: Option<Arc<AudioSpecificConfig>>,
     /// The running mean of the frame length.
     usual_len: usize,
-    /// Frames until the base class has seen as many as the survey.
-    surveyed_frames: usize,
-    /// Why there has been no output yet, and after how many bytes.
-    barren: (Option<String>, u64),
+    /// Frames until the base class has seen as many as the estimate rests on.
+    estimated_frames: usize,
+    /// Why input has given no output, and how many bytes have given none.
+    drop_cause: Option<String>,
+    dropped_bytes: u64,
     position: Position,
 }
 
@@ -82,14 +83,15 @@ impl Stream {
 
     /// The error for input that has given no output at all.
     pub fn failure(&self) -> Option<gst::ErrorMessage> {
-        let cause = self.barren.0.as_ref().filter(|_| self.current.is_none())?;
+        let cause = self.drop_cause.as_ref().filter(|_| self.current.is_none())?;
         Some(gst::error_msg!(gst::StreamError::WrongType, ("No AAC audio can be read from the stream: {cause}")))
     }
 
     /// Takes note of the flags and the time of the data that `handle_frame` was given.
     pub fn begin(&mut self, buffer: &gst::BufferRef) {
         if buffer.flags().contains(gst::BufferFlags::DISCONT) {
-            (self.position.in_step, self.position.continuous) = (None, false);
+            self.position.in_step = None;
+            self.position.continuous = false;
         }
         if !self.position.clock.is_set() && self.position.told.is_none() {
             // In a file, the base class knows the time at the start and after a seek.
@@ -97,7 +99,7 @@ impl Stream {
         }
     }
 
-    pub fn step(&mut self, call: &Call) -> Result<Step, gst::ErrorMessage> {
+    pub fn step(&mut self, call: &Call) -> Result<Outcome, gst::ErrorMessage> {
         self.reader.ignore_crc = !call.settings.verify_crc;
 
         let step = if let Some(config) = self.raw.clone() {
@@ -105,20 +107,22 @@ impl Stream {
         } else {
             let window = Window { data: call.data, last: call.draining, ends_packet: |len| call.head.ends_packet(len) };
             match window.find(&self.reader, self.position.in_step) {
-                Found::NeedMore => Step::Wait,
+                Found::NeedMore => Outcome::Wait,
                 // The base class takes either frames or a skip from one call.
-                Found::Junk(_) if call.used > 0 => Step::Wait,
+                Found::Junk(_) if call.used > 0 => Outcome::Wait,
                 Found::Junk(len) => self.junk(call, len),
                 Found::Frame(framing, len) => self.framed(call, framing, len)?,
             }
         };
-        if let (Step::Skip(len) | Step::Frame(len), true) = (step, self.ready.is_empty()) {
+        if let Outcome::Skip(len) | Outcome::Frame(len) = step
+            && self.ready.is_empty()
+        {
             self.nothing_from(call, len)?;
         }
         Ok(step)
     }
 
-    fn junk(&mut self, call: &Call, len: usize) -> Step {
+    fn junk(&mut self, call: &Call, len: usize) -> Outcome {
         if let Some(framing) = self.position.in_step.take() {
             call.damage.report(call.parse, "a frame is cut short or its header is wrong");
             self.position.clock.set(call.head.claim().pts);
@@ -127,11 +131,11 @@ impl Stream {
         if let Some(loss) = &mut self.position.loss {
             loss.bytes += len;
         }
-        self.barren.0.get_or_insert_with(|| "it holds neither LOAS nor ADTS frames".into());
-        Step::Skip(len)
+        self.drop_cause.get_or_insert_with(|| "it holds neither LOAS nor ADTS frames".into());
+        Outcome::Skip(len)
     }
 
-    fn framed(&mut self, call: &Call, framing: Framing, len: usize) -> Result<Step, gst::ErrorMessage> {
+    fn framed(&mut self, call: &Call, framing: Framing, len: usize) -> Result<Outcome, gst::ErrorMessage> {
         if let Some(loss) = self.position.loss.take() {
             self.position.clock.miss(loss.frames(self.usual_len));
         }
@@ -139,28 +143,28 @@ impl Stream {
             Ok(Some(frame)) => self.frame(call, frame, len)?,
             Ok(None) => {
                 let missing = if framing == Framing::Loas { "StreamMuxConfig" } else { "program config element" };
-                self.barren.0 = Some(format!("no frame carries a {missing}"));
+                self.drop_cause = Some(format!("no frame carries a {missing}"));
                 self.miss(call, len)
             }
             Err(error) => self.damaged(call, len, error),
         };
-        if matches!(step, Step::Frame(_)) {
+        if matches!(step, Outcome::Frame(_)) {
             self.position.in_step = Some(framing);
             self.usual_len = if self.usual_len == 0 { len } else { (7 * self.usual_len + len + 4) / 8 };
         }
         Ok(step)
     }
 
-    fn damaged(&mut self, call: &Call, len: usize, cause: impl Display) -> Step {
+    fn damaged(&mut self, call: &Call, len: usize, cause: impl Display) -> Outcome {
         call.damage.report(call.parse, &cause);
-        self.barren.0 = Some(cause.to_string());
+        self.drop_cause = Some(cause.to_string());
         self.miss(call, len)
     }
 
-    fn miss(&mut self, call: &Call, len: usize) -> Step {
+    fn miss(&mut self, call: &Call, len: usize) -> Outcome {
         self.position.clock.set(call.head.claim().pts);
         self.position.clock.miss(1);
-        Step::Frame(len)
+        Outcome::Frame(len)
     }
 
     /// Follows up input that gave no output.
@@ -173,12 +177,15 @@ impl Stream {
             send_gap(call.parse, time, caps::bare);
             self.position.told = Some(time);
         }
-        self.barren.1 += len as u64;
+        self.dropped_bytes += len as u64;
         let end_of_file = call.draining && len == call.data.len() && call.parse.sink_pad().mode() == gst::PadMode::Pull;
-        self.failure().filter(|_| end_of_file || self.barren.1 > PATIENCE).map_or(Ok(()), Err)
+        match self.failure() {
+            Some(error) if end_of_file || self.dropped_bytes > MAX_DROPPED_BYTES => Err(error),
+            _ => Ok(()),
+        }
     }
 
-    fn frame(&mut self, call: &Call, mut frame: Frame, len: usize) -> Result<Step, gst::ErrorMessage> {
+    fn frame(&mut self, call: &Call, mut frame: Frame, len: usize) -> Result<Outcome, gst::ErrorMessage> {
         let input = transport_of(&frame.header);
         let same = |current: &Current| current.input == input && current.format.config == frame.config;
         if !self.current.as_ref().is_some_and(same) {
@@ -186,24 +193,24 @@ impl Stream {
                 return Ok(self.damaged(call, len, "a frame does not fit the configuration that it announces"));
             }
             let Some(current) = Current::probe(call, &self.reader, &mut frame, len) else {
-                return Ok(Step::Wait);
+                return Ok(Outcome::Wait);
             };
             if self.current.is_none() {
-                self.take_survey(call, &frame);
+                self.estimate_rate(call, &frame);
             }
             self.current = Some(current);
             self.negotiate(call)?;
         } else if call.parse.src_pad().check_reconfigure() {
             self.negotiate(call)?;
         }
-        if self.surveyed_frames > 0 {
-            self.surveyed_frames -= 1;
-            if self.surveyed_frames == 0 {
-                call.survey.set(None);
+        if self.estimated_frames > 0 {
+            self.estimated_frames -= 1;
+            if self.estimated_frames == 0 {
+                call.estimate.set(None);
             }
         }
         self.put_out(call, frame, len)?;
-        Ok(Step::Frame(len))
+        Ok(Outcome::Frame(len))
     }
 
     /// A bit error in a configuration would cost every frame up to the next one, and a
@@ -221,15 +228,15 @@ impl Stream {
         true
     }
 
-    fn take_survey(&mut self, call: &Call, frame: &Frame) {
+    fn estimate_rate(&mut self, call: &Call, frame: &Frame) {
         let segment = call.parse.sink_pad().sticky_event::<gst::event::Segment>(0);
         let in_bytes = segment.is_none_or(|event| event.segment().format() == gst::Format::Bytes);
         if let Some(framing) = frame.header.framing().filter(|_| in_bytes) {
             let lengths: Vec<u64> = sync::frames(framing, call.data).map(|bytes| bytes.len() as u64).collect();
             let samples = (lengths.len() * frame.units.len()) as u64 * u64::from(frame.config.frame_length);
             let time = gst::ClockTime::SECOND.mul_div_floor(samples, frame.config.rate.into());
-            call.survey.set(time.map(|time| ByteRate { bytes: lengths.iter().sum(), time }));
-            self.surveyed_frames = lengths.len() + 1;
+            call.estimate.set(time.map(|time| ByteRate { bytes: lengths.iter().sum(), time }));
+            self.estimated_frames = lengths.len() + 1;
         }
     }
 
@@ -261,15 +268,15 @@ impl Stream {
     }
 
     /// The metadata of a unit, if it is to be walked.
-    fn inspect(&mut self, call: &Call, unit: &mut AccessUnit) -> Result<Option<AacMetadata>, gst::ErrorMessage> {
+    fn metadata_of(&mut self, call: &Call, unit: &mut AccessUnit) -> Result<Option<AacMetadata>, gst::ErrorMessage> {
         let Some(current) = &mut self.current else {
             return Ok(None);
         };
         if std::mem::take(&mut self.ask_demand) {
             self.demanded = metadata_demand::ask(call.parse.src_pad(), current.format.channels() as u32);
         }
-        let Findings { metadata, format_changed } =
-            current.inspect(call.parse, unit, self.demanded || call.settings.metadata);
+        let walk = if self.demanded || call.settings.metadata { Walk::EveryUnit } else { Walk::SomeUnits };
+        let Findings { metadata, format_changed } = current.examine(call.parse, unit, walk);
         if format_changed {
             self.negotiate(call)?;
         }
@@ -286,7 +293,7 @@ impl Stream {
 
         let mut index = 0;
         while index < frame.units.len() {
-            let metadata = self.inspect(call, &mut frame.units[index])?;
+            let metadata = self.metadata_of(call, &mut frame.units[index])?;
             let (Some(output), position) = (&mut self.output, &mut self.position) else {
                 break;
             };
@@ -301,9 +308,13 @@ impl Stream {
             }
             let written = output.write(call, &mut frame, len, index, with_config);
             index += units;
-            let Ok(mut buffer) = written.map_err(|error| call.damage.report(call.parse, error)) else {
-                position.continuous = false;
-                continue;
+            let mut buffer = match written {
+                Ok(buffer) => buffer,
+                Err(error) => {
+                    call.damage.report(call.parse, error);
+                    position.continuous = false;
+                    continue;
+                }
             };
 
             let fields = buffer.make_mut();
@@ -313,7 +324,9 @@ impl Stream {
             if !std::mem::replace(&mut position.continuous, true) {
                 fields.set_flags(gst::BufferFlags::DISCONT);
             }
-            origin.control.iter().for_each(|control| control.add_to(fields));
+            if let Some(control) = origin.control {
+                control.add_to(fields);
+            }
             // Raw input from another parser has it already.
             if let Some(metadata) = metadata.filter(|_| AacMetadata::from_buffer(fields).is_none()) {
                 metadata.add_to(fields);

@@ -12,7 +12,7 @@ use crate::dsp::mixer::LOOKAHEAD_MS;
 use crate::elements::AUTHOR;
 use crate::engine::{self, Engine, Role, SECOND, Settings, choose_layout, template_caps};
 use crate::meta::events::metadata_demand;
-use crate::support::plumbing::{Flow, add_pads, lock, pad_from, template};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, lock, pad_from, template};
 use crate::support::{graph, quirks};
 
 pub static CAT: LazyLock<gst::DebugCategory> =
@@ -84,12 +84,8 @@ impl ReceiverMix {
     pub(super) fn source_pad(builder: gst::PadBuilder<gst::Pad>, upstream: &gst::Pad) -> gst::PadBuilder<gst::Pad> {
         let upstream = upstream.clone();
         builder
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_event(event))
-            })
-            .query_function(|_, parent, query| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.src_query(query))
-            })
+            .event_method(Self::src_event)
+            .query_method(Self::src_query)
             .iterate_internal_links_function(move |_, _| gst::Iterator::from_vec(vec![upstream.clone()]))
     }
 
@@ -149,7 +145,11 @@ impl ReceiverMix {
             return true;
         }
         let further = lock(&self.state).outputs.pads();
-        further.iter().chain([&self.src]).fold(false, |done, src| src.push_event(event.clone()) | done)
+        let mut handled = false;
+        for src in further.iter().chain([&self.src]) {
+            handled |= src.push_event(event.clone());
+        }
+        handled
     }
 
     /// `receivermixdec` sends each flush straight here, and then again through the decoder.
@@ -291,7 +291,7 @@ impl ReceiverMix {
         }
         let this = self.ref_counted();
         pad.start_task(move || {
-            Self::catch_panic_pad_function(Some(this.obj().upcast_ref()), || drop(this.src.pause_task()), Self::task)
+            Self::catch_panic_pad_function(Some(this.obj().upcast_ref()), || this.pause_task(), Self::task)
         })
     }
 }
@@ -305,19 +305,9 @@ impl ObjectSubclass for ReceiverMix {
     fn with_class(class: &Self::Class) -> Self {
         let sink = |name, role| {
             pad_from(class, name)
-                .chain_function(move |_, parent, buffer| {
-                    Self::catch_panic_pad_function(
-                        parent,
-                        || Err(gst::FlowError::Error),
-                        |this| this.chain(role, buffer),
-                    )
-                })
-                .event_function(move |_, parent, event| {
-                    Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(role, event))
-                })
-                .query_function(move |_, parent, query| {
-                    Self::catch_panic_pad_function(parent, || false, |this| this.sink_query(role, query))
-                })
+                .chain_method(move |this: &Self, buffer| this.chain(role, buffer))
+                .event_method(move |this: &Self, event| this.sink_event(role, event))
+                .query_method(move |this: &Self, query| this.sink_query(role, query))
                 .flags(gst::PadFlags::ACCEPT_TEMPLATE)
                 .build()
         };
@@ -326,7 +316,7 @@ impl ObjectSubclass for ReceiverMix {
             .activatemode_function(|pad, parent, mode, active| {
                 let activate = |this: &Self| mode == gst::PadMode::Push && this.activate(pad, active).is_ok();
                 let done = Self::catch_panic_pad_function(parent, || false, activate);
-                done.then_some(()).ok_or_else(|| gst::loggable_error!(CAT, "cannot work in {mode:?} mode"))
+                if done { Ok(()) } else { Err(gst::loggable_error!(CAT, "cannot work in {mode:?} mode")) }
             })
             .build();
         Self {

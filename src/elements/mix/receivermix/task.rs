@@ -49,8 +49,7 @@ impl ReceiverMix {
         let has_work = std::mem::take(&mut state.task_has_work);
         if !state.active {
             drop(state);
-            // It fails only if the task has been stopped already.
-            let _ = self.src.pause_task();
+            self.pause_task();
         } else if let Some(latency) = state.clocked() {
             self.pace_by_clock(state, latency);
         } else if std::mem::take(&mut state.outputs.reserve_wanted) {
@@ -63,6 +62,11 @@ impl ReceiverMix {
         } else {
             drop(self.rest(state, Duration::from_secs(3600)));
         }
+    }
+
+    pub(super) fn pause_task(&self) {
+        // It fails only if the task has been stopped already.
+        let _ = self.src.pause_task();
     }
 
     fn rest<'a>(&self, state: Guard<'a>, longest: Duration) -> Guard<'a> {

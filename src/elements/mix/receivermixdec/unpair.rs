@@ -17,7 +17,7 @@ use crate::meta::pair::{self, Change, Narration, PairFormat, Role};
 use crate::meta::tags;
 use crate::support::demuxing::sticky_events;
 use crate::support::pairing::HOLD;
-use crate::support::plumbing::{Flow, add_pads, lock, pad_from, template};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, lock, pad_from, template};
 
 /// A main may be multiplexed this late before the picture is let go without it.
 const LATE_START: ClockTime = ClockTime::SECOND;
@@ -291,12 +291,8 @@ impl ObjectSubclass for UnpairImp {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            })
+            .chain_method(Self::chain)
+            .event_method(Self::sink_event)
             .query_function(|pad, parent, query| !query.is_serialized() && gst::Pad::query_default(pad, parent, query))
             .flags(gst::PadFlags::ACCEPT_TEMPLATE);
         let roles = [Role::Main, Role::Associated];

@@ -8,7 +8,7 @@ use crate::elements::AUTHOR;
 use crate::elements::ts::pmtaudiotags::stream_tags::recognisable_codec;
 use crate::meta::pair::{self, PairFormat};
 use crate::service::Codec;
-use crate::support::plumbing::{Flow, add_pads, filter_templates, lock, pad_from};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, filter_templates, lock, pad_from};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("receivermixparse", gst::DebugColorFlags::empty(), Some("Receiver mix parser"))
@@ -96,12 +96,8 @@ impl ObjectSubclass for ReceiverMixParse {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            })
+            .chain_method(Self::chain)
+            .event_method(Self::sink_event)
             .flags(gst::PadFlags::ACCEPT_TEMPLATE);
         let src = pad_from(class, "src").flags(gst::PadFlags::FIXED_CAPS);
         Self { sink: sink.build(), src: src.build(), state: Mutex::default() }

@@ -67,7 +67,7 @@ impl super::Tracks {
     }
 
     pub fn add_input(&self, demuxed: &gst::Pad) -> Result<(), Box<dyn std::error::Error>> {
-        let Some(DemuxPad { pid, audio, .. }) = DemuxPad::of(demuxed) else { return Ok(()) };
+        let Some(stream @ DemuxPad { pid, .. }) = DemuxPad::of(demuxed) else { return Ok(()) };
         let sink = gst::Pad::builder_from_template(&self.pad_template("sink_%s").ok_or("no template")?)
             .name(format!("sink_{}", demuxed.name()))
             .chain_function(move |pad, parent, buffer| {
@@ -85,7 +85,7 @@ impl super::Tracks {
         let mut state = lock(&self.imp().state);
         state.demuxer = Demuxer::AddingPads;
         let before = state.inputs.remove(&pid);
-        state.inputs.insert(pid, Input::new(&sink, demuxed, audio, before));
+        state.inputs.insert(pid, Input::new(&sink, demuxed, stream, before));
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::support::demuxing::sticky_events;
+use crate::support::plumbing::DemuxPad;
 use crate::syntax::ts::Pid;
 
 /// Enough to reach back from the newest packet to the mixer's position, and on to the random access
@@ -29,13 +30,21 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn new(sink: &gst::Pad, demuxed: &gst::Pad, audio: bool, before: Option<Self>) -> Self {
+    pub fn new(sink: &gst::Pad, demuxed: &gst::Pad, stream: DemuxPad, before: Option<Self>) -> Self {
         let resumed = before.is_some();
         let mut history = before.map(|before| before.history).unwrap_or_default();
         if let Some(caps) = demuxed.current_caps() {
             history.set_caps(&caps);
         }
-        Self { sink: sink.clone(), demuxed: demuxed.clone(), audio, ended: false, first_gap: None, resumed, history }
+        Self {
+            sink: sink.clone(),
+            demuxed: demuxed.clone(),
+            audio: stream.audio,
+            ended: false,
+            first_gap: None,
+            resumed,
+            history,
+        }
     }
 
     /// A pad that appears while the pipeline is stopping has none.

@@ -37,9 +37,9 @@ impl Offer {
         Self { carriage: Carriage::Chosen, route, audio: true, track: None, titled: false }
     }
 
-    fn stream(pid: Pid, audio: bool) -> Self {
+    fn plain(pid: Pid) -> Self {
         let route = Route { main: Some(Source::whole(pid)), associated: None };
-        Self { carriage: Carriage::Plain, route, audio, track: None, titled: false }
+        Self { carriage: Carriage::Plain, route, audio: true, track: None, titled: false }
     }
 
     fn of(track: Track, carriage: Carriage) -> Self {
@@ -81,7 +81,8 @@ pub fn offers(
     passthrough: Passthrough,
 ) -> Vec<Offer> {
     let present = || order.iter().filter_map(|pid| Some((*pid, inputs.get(pid)?.audio)));
-    let mut all: Vec<_> = present().filter(|(_, audio)| !audio).map(|(pid, _)| Offer::stream(pid, false)).collect();
+    let mut all: Vec<_> =
+        present().filter(|(_, audio)| !audio).map(|(pid, _)| Offer { audio: false, ..Offer::plain(pid) }).collect();
     if mode == Mode::Bin {
         all.insert(0, Offer::chosen(plan.chosen_route()));
         return all;
@@ -99,7 +100,7 @@ pub fn offers(
         Passthrough::No => tracks_for(mode, plan, tracks, before),
         Passthrough::Yes => tracks.into_iter().filter_map(without_mixer).collect(),
     };
-    audio.extend(unplayed.into_iter().map(|(pid, _)| Offer::stream(pid, true)));
+    audio.extend(unplayed.into_iter().map(|(pid, _)| Offer::plain(pid)));
     // The choice may be one that only the platform's decoder plays.
     let chosen = plan.chosen_route();
     audio.sort_by_key(|offer| offer.track.is_some() || offer.route.pid(Role::Main) != chosen.pid(Role::Main));

@@ -273,12 +273,12 @@ impl TsAudioTap {
         let state = lock(&self.state);
         let scrambled = state.rewriter.scrambled.is_some();
         let silent = state.unbroken && !state.rewriter.has_had_audio;
-        let (code, reason) = match state.exposed {
-            false => (gst::StreamError::Demux, explain::no_programme(&state.rewriter)),
-            true if silent && scrambled && (needs_audio || !state.pads.has_had_pictures) => {
-                (gst::StreamError::Decrypt, explain::no_audio(&state.rewriter))
-            }
-            true => return,
+        let (code, reason) = if !state.exposed {
+            (gst::StreamError::Demux, explain::no_programme(&state.rewriter))
+        } else if silent && scrambled && (needs_audio || !state.pads.has_had_pictures) {
+            (gst::StreamError::Decrypt, explain::no_audio(&state.rewriter))
+        } else {
+            return;
         };
         drop(state);
         gst::element_imp_error!(self, code, ("{reason}"));

@@ -4,12 +4,12 @@
 //! as soon as nothing is undecided, and by stream time otherwise, so the outcome depends on the
 //! bytes alone.
 
-mod census;
+mod stats;
 mod tail;
 
 use std::collections::BTreeMap;
 
-use census::{Carried, Census};
+use stats::{Carried, Stats};
 pub use tail::Tail;
 
 use super::CAT;
@@ -136,11 +136,11 @@ pub struct Discovery {
     packets: PacketStream,
     bytes: u64,
     tables: Tables,
-    census: Census,
+    stats: Stats,
     /// In the order of their first PMTs.
     candidates: Vec<Candidate>,
     first_pmt: Option<Pmt>,
-    /// In the time of [`Census::span`].
+    /// In the time of [`Stats::span`].
     deadline: Option<i64>,
     holding: bool,
     done: bool,
@@ -156,7 +156,7 @@ impl Discovery {
             packets: PacketStream::default(),
             bytes: 0,
             tables: Tables::default(),
-            census: Census::default(),
+            stats: Stats::default(),
             candidates: Vec::new(),
             first_pmt: None,
             deadline: None,
@@ -182,17 +182,17 @@ impl Discovery {
     }
 
     fn packet(&mut self, packet: Packet) {
-        self.census.push(packet);
+        self.stats.push(packet);
         let pid = packet.pid();
         if !packet.errored() && self.tables.pids().any(|other| other == pid) && self.tables.push(packet).changed {
             self.follow_tables();
         }
-        self.done = self.census.packets >= MAX_PACKETS;
+        self.done = self.stats.packets >= MAX_PACKETS;
         let eventful = packet.starts_unit() || packet.adaptation_field().is_some() || self.candidates.len() == 1;
         if self.done || !eventful || self.candidates.is_empty() {
             return;
         }
-        let now = self.census.span;
+        let now = self.stats.span;
         let alone = self.upstream == Upstream::Live && self.tables.pat.len() == 1;
         if !self.holding && (alone || self.considered().any(|it| self.suits(it))) {
             self.holding = true;
@@ -212,7 +212,7 @@ impl Discovery {
                 None if room => self.candidates.push(candidate()),
                 // Some segmenters send a PMT without the audio just before the real one.
                 Some(known) if known.pmt != *pmt && !known.lists_audio() => {
-                    let started = |(pid, _): &(Pid, Kind)| self.census.pids.get(pid).is_some_and(|it| it.clear);
+                    let started = |(pid, _): &(Pid, Kind)| self.stats.pids.get(pid).is_some_and(|it| it.clear);
                     if !known.streams.iter().any(started) {
                         *known = candidate();
                     }
@@ -227,7 +227,7 @@ impl Discovery {
     }
 
     fn carried(&self, pid: Pid) -> Option<&Carried> {
-        self.census.pids.get(&pid)
+        self.stats.pids.get(&pid)
     }
 
     /// Whether a stream of this kind would make its programme suit.
@@ -283,13 +283,13 @@ impl Discovery {
     }
 
     pub fn finish(mut self) -> Opening {
-        self.census.finish();
-        let pids = || self.census.pids.iter().map(|(&pid, carried)| (pid, carried));
+        self.stats.finish();
+        let pids = || self.stats.pids.iter().map(|(&pid, carried)| (pid, carried));
         let recognised = pids().filter_map(|(pid, carried)| Some((pid, carried.carriage()?))).collect();
         let mut opening = Opening { stride: self.packets.stride(), recognised, ..Opening::default() };
         let lists_audio = || self.considered().find(|it| self.suitable == Suitable::HasAudio && it.lists_audio());
         let chosen = self.considered().find(|it| self.suits(it)).or_else(lists_audio).or(self.considered().next());
-        let (packets, seconds) = (self.census.packets, self.census.span as f64 / SECOND as f64);
+        let (packets, seconds) = (self.stats.packets, self.stats.span as f64 / SECOND as f64);
         gst::debug!(CAT, "looked ahead by {packets} packets and {seconds:.3} s of a {:?} source", self.upstream);
         let Some(chosen) = chosen else { return opening };
         for passed in self.considered().take_while(|it| !std::ptr::eq(*it, chosen)) {

@@ -1,7 +1,7 @@
 //! The time at which a file ends, from which `tsdemux` takes its duration and seeks.
 
 use super::Origin;
-use super::census::{Census, Times};
+use super::stats::{Stats, Times};
 use crate::elements::ts::tsaudiotap::carriage::{self, Carriage};
 use crate::elements::ts::tsaudiotap::clock::{Landmark, MAX_LAG, SECOND};
 use crate::syntax::pes::ticks_between;
@@ -15,7 +15,7 @@ const MAX_RATE_RATIO: i64 = 100;
 
 /// The last bytes of a file.
 pub struct Tail {
-    census: Census,
+    stats: Stats,
     len: u64,
 }
 
@@ -24,16 +24,16 @@ impl Tail {
     pub const LENGTHS: [u64; 3] = [1 << 16, 1 << 19, 1 << 22];
 
     pub fn new(bytes: &[u8]) -> Self {
-        let mut census = Census::default();
-        PacketStream::default().push(bytes, |packet| census.push(packet));
-        Self { census, len: bytes.len() as u64 }
+        let mut stats = Stats::default();
+        PacketStream::default().push(bytes, |packet| stats.push(packet));
+        Self { stats, len: bytes.len() as u64 }
     }
 
     /// The time at the end of a file of `size` bytes, if these bytes tell.
     pub fn end(&self, pmt: &Pmt, origin: Origin, size: u64) -> Option<Landmark> {
-        let pcrs = self.census.pids.get(&pmt.pcr_pid).and_then(|it| it.pcrs).filter(|_| origin.by_pcr);
+        let pcrs = self.stats.pids.get(&pmt.pcr_pid).and_then(|it| it.pcrs).filter(|_| origin.by_pcr);
         let timed = pmt.streams.iter().filter(|it| carriage::is_video(it) || Carriage::signalled(pmt, it).is_some());
-        let stamps = timed.filter_map(|stream| self.census.pids.get(&stream.pid)?.timestamps);
+        let stamps = timed.filter_map(|stream| self.stats.pids.get(&stream.pid)?.timestamps);
         let latest = stamps.max_by_key(|times| times.last_packet);
         let is_all = self.len == size.min(Self::LENGTHS[2]);
         // A PCR that has stopped, or gone its own way, says nothing of the duration. One that lags would make
@@ -44,15 +44,15 @@ impl Tail {
 
         let Landmark { time: start, shift } = origin.start;
         let span = (clock.last.wrapping_add_signed(shift - start) % (1 << 33)) as i64;
-        let bytes_after = (self.census.packets - clock.last_packet) * self.len / self.census.packets;
+        let bytes_after = (self.stats.packets - clock.last_packet) * self.len / self.stats.packets;
         let scaled = |span: i64, bytes: u64| (i128::from(span) * i128::from(size) / i128::from(bytes.max(1))) as i64;
         let by_clock = scaled(span, size - bytes_after);
-        let by_bytes = scaled(self.census.span, self.len);
+        let by_bytes = scaled(self.stats.span, self.len);
         let possible = by_clock / SECOND <= size as i64 / MIN_BYTE_RATE && span < 7 << 30;
         if possible && span > 0 && by_clock / MAX_RATE_RATIO <= by_bytes {
             return Some(Landmark { time: start + by_clock, shift });
         }
-        let enough = by_bytes > 0 && (is_all || self.census.span >= 2 * SECOND);
+        let enough = by_bytes > 0 && (is_all || self.stats.span >= 2 * SECOND);
         enough.then_some(Landmark { time: start + by_bytes, shift: shift + by_bytes - span })
     }
 }

@@ -15,9 +15,9 @@ pub struct ByteRate {
 }
 
 #[derive(Default)]
-pub struct Survey(Mutex<Option<ByteRate>>);
+pub struct RateEstimate(Mutex<Option<ByteRate>>);
 
-impl Survey {
+impl RateEstimate {
     pub fn set(&self, rate: Option<ByteRate>) {
         *lock(&self.0) = rate;
     }

@@ -100,7 +100,7 @@ impl Carried {
 }
 
 #[derive(Debug, Default)]
-pub struct Census {
+pub struct Stats {
     pub pids: BTreeMap<Pid, Carried>,
     pub packets: u64,
     /// How much stream time has passed, by the PID that shows most.
@@ -108,7 +108,7 @@ pub struct Census {
     newest_audio: Option<u64>,
 }
 
-impl Census {
+impl Stats {
     pub fn push(&mut self, packet: Packet) {
         self.packets += 1;
         if packet.errored() {
