@@ -198,3 +198,37 @@ fn write(planes: &[&[f32]], info: &AudioInfo, bytes: &mut [u8], exact: &mut VecD
     }
     exact.drain(..exact.len().min(frames * channels));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reused_buffer_keeps_nothing_but_its_memory() {
+        gst::init().unwrap();
+        let mut spare = allocate(24);
+        let fields = spare.make_mut();
+        fields.set_dts(ClockTime::SECOND);
+        fields.set_offset(1);
+        fields.set_offset_end(2);
+        fields.set_flags(gst::BufferFlags::GAP | gst::BufferFlags::DISCONT);
+        gst::ProtectionMeta::add(fields, gst::Structure::new_empty("any"));
+        let address = spare.as_ptr();
+
+        let (reused, new) = (reuse(spare, 8).unwrap(), allocate(8));
+        let describe = |it: &gst::Buffer| {
+            (it.size(), it.dts(), it.offset(), it.offset_end(), it.flags(), it.iter_meta::<gst::Meta>().count())
+        };
+        assert_eq!((reused.as_ptr(), describe(&reused)), (address, describe(&new)));
+    }
+
+    #[test]
+    fn a_buffer_that_another_can_see_or_of_the_wrong_size_is_not_reused() {
+        gst::init().unwrap();
+        let seen = allocate(8);
+        assert!(reuse(seen.clone(), 8).is_none());
+        assert!(reuse(seen.copy(), 8).is_none());
+        assert!(reuse(allocate(8), 12).is_none());
+        assert!(reuse(allocate(64), 8).is_none());
+    }
+}
