@@ -3,7 +3,7 @@
 //! Coded audio holds false sync words, so a header alone proves nothing. Every test here gives the
 //! same answer however much data lies beyond what it needs, so chunking cannot change the result.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use multiversion::multiversion;
 
@@ -97,13 +97,19 @@ fn validates(reader: &Reader, framing: Framing, bytes: &[u8]) -> bool {
 /// Whether `bytes` are a frame that was cut short by just the length of the frames after it.
 fn ends_with_other_frames(reader: &Reader, framing: Framing, bytes: &[u8]) -> bool {
     let second = if framing == Framing::Loas { 0xE0..=bytes[1] } else { bytes[1]..=bytes[1] };
-    // This runs on every frame, so first comes a test for the header's start that vectorises.
-    has_pair(&bytes[1..], bytes[0], &second)
-        && (1..bytes.len() - 1).filter(|&at| bytes[at] == bytes[0] && second.contains(&bytes[at + 1])).any(|at| {
-            let rest = &bytes[at..];
-            frames(framing, rest).map(<[u8]>::len).sum::<usize>() == rest.len()
-                && frames(framing, rest).next().is_some_and(|inner| validates(reader, framing, inner))
-        })
+    let starts_frames = |at: usize| {
+        let rest = &bytes[at..];
+        bytes[at] == bytes[0]
+            && second.contains(&bytes[at + 1])
+            && frames(framing, rest).map(<[u8]>::len).sum::<usize>() == rest.len()
+            && frames(framing, rest).next().is_some_and(|inner| validates(reader, framing, inner))
+    };
+    // This runs on every frame, so a test that vectorises rules out the whole, and then most of its parts.
+    const PART: usize = 64;
+    let last = bytes.len() - 1;
+    let may_start = |places: &Range<usize>| has_pair(&bytes[places.start..=places.end], bytes[0], &second);
+    let parts = (1..last).step_by(PART).map(|start| start..last.min(start + PART));
+    may_start(&(1..last)) && parts.filter(may_start).flatten().any(starts_frames)
 }
 
 /// Whether `first` is anywhere followed by a byte in the range `second`.

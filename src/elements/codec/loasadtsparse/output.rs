@@ -75,7 +75,7 @@ impl Output {
     }
 
     /// The buffer for one access unit of the next frame, which has `len` bytes, or for all of them
-    /// if frames are kept. It is a delta unit if decoding cannot start at it.
+    /// if frames are kept, and its flags. It is a delta unit if decoding cannot start at it.
     pub fn write(
         &mut self,
         call: &Call,
@@ -83,7 +83,7 @@ impl Output {
         len: usize,
         index: usize,
         with_config: bool,
-    ) -> crate::syntax::Result<gst::Buffer> {
+    ) -> crate::syntax::Result<(gst::Buffer, gst::BufferFlags)> {
         let unchanged =
             self.keeps_frames || self.equivalent.is_none() && self.writer.would_repeat(frame, len, with_config);
         let (bytes, random_access) = if unchanged {
@@ -104,9 +104,6 @@ impl Output {
             // is left behind, as it is by gst_buffer_copy().
             let _ = call.buffer.copy_into(buffer.make_mut(), gst::BufferCopyFlags::META, ..);
         }
-        if !random_access {
-            buffer.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);
-        }
-        Ok(buffer)
+        Ok((buffer, if random_access { gst::BufferFlags::empty() } else { gst::BufferFlags::DELTA_UNIT }))
     }
 }

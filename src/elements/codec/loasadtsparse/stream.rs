@@ -308,8 +308,8 @@ impl Stream {
             }
             let written = output.write(call, &mut frame, len, index, with_config);
             index += units;
-            let mut buffer = match written {
-                Ok(buffer) => buffer,
+            let (mut buffer, flags) = match written {
+                Ok(written) => written,
                 Err(error) => {
                     call.damage.report(call.parse, error);
                     position.continuous = false;
@@ -318,6 +318,7 @@ impl Stream {
             };
 
             let fields = buffer.make_mut();
+            fields.set_flags(flags);
             fields.set_pts(pts);
             fields.set_dts(pts);
             fields.set_duration(duration);
