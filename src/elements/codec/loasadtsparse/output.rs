@@ -75,7 +75,7 @@ impl Output {
     }
 
     /// The buffer for one access unit of the next frame, which has `len` bytes, or for all of them
-    /// if frames are kept. It is a delta unit if decoding cannot start at it.
+    /// if frames are kept, and its flags. It is a delta unit if decoding cannot start at it.
     pub fn write(
         &mut self,
         call: &Call,
@@ -83,29 +83,27 @@ impl Output {
         len: usize,
         index: usize,
         with_config: bool,
-    ) -> crate::syntax::Result<gst::Buffer> {
+    ) -> crate::syntax::Result<(gst::Buffer, gst::BufferFlags)> {
         let unchanged =
             self.keeps_frames || self.equivalent.is_none() && self.writer.would_repeat(frame, len, with_config);
-        let (mut buffer, random_access) = match unchanged.then(|| call.share(len)).flatten() {
-            Some(buffer) => (buffer, frame.random_access || frame.header == Header::None),
-            None => {
-                self.rebuilt.clear();
-                let unit = &mut frame.units[index];
-                let data = match &self.equivalent {
-                    Some(equivalent) => equivalent.convert(&frame.config, unit, &mut self.rebuilt)?,
-                    None => unit.data.clone(),
-                };
-                let (bytes, random_access) = self.writer.write(data, with_config)?;
-                (gst::Buffer::from_mut_slice(bytes), random_access)
-            }
+        let (bytes, random_access) = if unchanged {
+            // To copy a frame is quicker than to share its memory.
+            (call.data[..len].to_vec(), frame.random_access || frame.header == Header::None)
+        } else {
+            self.rebuilt.clear();
+            let unit = &mut frame.units[index];
+            let data = match &self.equivalent {
+                Some(equivalent) => equivalent.convert(&frame.config, unit, &mut self.rebuilt)?,
+                None => unit.data.clone(),
+            };
+            self.writer.write(data, with_config)?
         };
+        let mut buffer = gst::Buffer::from_mut_slice(bytes);
         if frame.header == Header::None {
-            // A container may have something to say of each unit, such as how to clip it.
+            // A container may have something to say of each unit, such as how to clip it. What cannot be copied
+            // is left behind, as it is by gst_buffer_copy().
             let _ = call.buffer.copy_into(buffer.make_mut(), gst::BufferCopyFlags::META, ..);
         }
-        if !random_access {
-            buffer.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);
-        }
-        Ok(buffer)
+        Ok((buffer, if random_access { gst::BufferFlags::empty() } else { gst::BufferFlags::DELTA_UNIT }))
     }
 }

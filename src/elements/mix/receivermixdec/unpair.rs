@@ -17,7 +17,7 @@ use crate::meta::pair::{self, Change, Narration, PairFormat, Role};
 use crate::meta::tags;
 use crate::support::demuxing::sticky_events;
 use crate::support::pairing::HOLD;
-use crate::support::plumbing::{Flow, add_pads, lock, pad_from, template};
+use crate::support::plumbing::{Flow, PadMethods, add_pads, lock, pad_from, template};
 
 /// A main may be multiplexed this late before the picture is let go without it.
 const LATE_START: ClockTime = ClockTime::SECOND;
@@ -100,7 +100,8 @@ impl UnpairImp {
             // Whatever becomes of the narration, the main plays on, and its flow tells of downstream.
             let _ = self.feed(state, Role::Associated, buffer);
         }
-        self.associated_idle_until(state, narration.idle_until);
+        let given_up = buffer.pts().filter(|_| state.format.associated.is_some()).and_then(|pts| pts.checked_sub(HOLD));
+        self.associated_idle_until(state, narration.idle_until.max(given_up));
         if buffer.size() == 0 { self.mixer.resume() } else { self.feed(state, Role::Main, buffer) }
     }
 
@@ -249,6 +250,7 @@ impl UnpairImp {
     }
 
     /// The source pads are passed over, so that they can take a new branch's events at any time.
+    /// The mixer is flushed directly too, since a branch may come or go during a flush.
     fn flush(&self, event: &gst::Event) -> bool {
         for role in [Role::Main, Role::Associated] {
             self.mixer.pad(role).send_event(event.clone());
@@ -289,12 +291,8 @@ impl ObjectSubclass for UnpairImp {
 
     fn with_class(class: &Self::Class) -> Self {
         let sink = pad_from(class, "sink")
-            .chain_function(|_, parent, buffer| {
-                Self::catch_panic_pad_function(parent, || Err(gst::FlowError::Error), |this| this.chain(buffer))
-            })
-            .event_function(|_, parent, event| {
-                Self::catch_panic_pad_function(parent, || false, |this| this.sink_event(event))
-            })
+            .chain_method(Self::chain)
+            .event_method(Self::sink_event)
             .query_function(|pad, parent, query| !query.is_serialized() && gst::Pad::query_default(pad, parent, query))
             .flags(gst::PadFlags::ACCEPT_TEMPLATE);
         let roles = [Role::Main, Role::Associated];
