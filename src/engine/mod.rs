@@ -17,7 +17,7 @@ mod stats;
 mod tests;
 mod timeline;
 
-pub use chunk::{Format, MILLISECOND, SECOND, Time, duration_of, frames_in};
+pub use chunk::{Format, SECOND, Time, duration_of, frames_in};
 pub use ducking::LOOKAHEAD as DUCK_LOOKAHEAD;
 pub use further::OwnSettings;
 pub use input::{DecoderGains, Input, Role, time_of};

@@ -13,8 +13,16 @@ pub const HOLD: ClockTime = ClockTime::from_mseconds(1500);
 const LIVE_HOLD: ClockTime = ClockTime::from_mseconds(400);
 /// After a seek the mixer looks this far ahead for the first control values.
 const OPENING: ClockTime = ClockTime::from_mseconds(650);
+/// How far ahead of its main a narration is sent where it can be, so that the mixer ducks without holding the main back.
+pub const LEAD: ClockTime = ClockTime::from_mseconds(700);
 const MAX_WAITING: usize = 64;
 const MAX_HELD: usize = 512;
+
+/// What is collected under a lock, to be pushed after it.
+pub enum Item {
+    Buffer(gst::Buffer),
+    Event(gst::Event),
+}
 
 /// Where the main waits for a narration that is late or idle.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]

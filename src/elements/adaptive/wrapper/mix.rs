@@ -9,10 +9,8 @@ use gst::prelude::*;
 use super::manifest::Period;
 use super::narration::{Frame, Narration, Next, Order};
 use super::{CAT, DOWNLOAD_TIMEOUT, POLL, Wrapper};
-use crate::support::pairing::{Pair, PairSettings, Wait};
+use crate::support::pairing::{LEAD, Pair, PairSettings, Wait};
 
-/// How far ahead of the main the narration rides, so that the decoder can duck without holding the main back.
-const LEAD: ClockTime = ClockTime::from_mseconds(700);
 /// After a switch the main plays on alone for this long, in which the narration can be downloaded.
 const SWITCH_DELAY: ClockTime = ClockTime::from_mseconds(500);
 /// A frame decodes properly only after the one before it.

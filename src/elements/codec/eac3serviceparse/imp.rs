@@ -52,6 +52,7 @@ struct State {
 
 #[derive(Default)]
 pub struct Eac3ServiceParse {
+    /// It is taken inside `state`.
     settings: Mutex<Settings>,
     state: Mutex<State>,
     input: Input,

@@ -32,7 +32,7 @@ impl Default for Settings {
     }
 }
 
-/// Locked by the streaming thread only.
+/// The streaming thread locks it, and so does flush-stop. It is held while events are pushed, but not buffers.
 #[derive(Default)]
 struct State {
     stream: Stream,

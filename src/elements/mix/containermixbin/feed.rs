@@ -9,23 +9,17 @@ use gst::ClockTime;
 
 use super::CAT;
 use super::track::{Content, Frame, Segment, Track};
-use crate::engine::{self, MILLISECOND, SECOND, Time};
+use crate::engine::{self, SECOND, Time};
 use crate::meta::pair::{Change, Coded, PairFormat, Role};
-use crate::support::pairing::{HOLD, Pair};
+use crate::support::pairing::{self, HOLD, Item, Pair};
 
-/// The narration is sent this far ahead of the main, so that the mixer need not wait to look ahead.
-pub const LEAD: Time = 700 * MILLISECOND;
+pub const LEAD: Time = pairing::LEAD.nseconds() as Time;
 /// How much of one track is held for another. The picture's queue has to be longer.
 pub const MAX_WAIT: Time = 10 * SECOND;
 /// Added to every timestamp, so that a narration which starts before the main's first sample has one.
 const SHIFT: ClockTime = ClockTime::from_seconds(3600);
 
 pub type Tracks = BTreeMap<u32, Track>;
-
-pub enum Item {
-    Buffer(gst::Buffer),
-    Event(gst::Event),
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Source {

@@ -312,7 +312,13 @@ impl ElementImpl for ContainerMixBin {
         name: Option<&str>,
         _: Option<&gst::Caps>,
     ) -> Option<gst::Pad> {
-        let pad = outputs::build(self.obj().upcast_ref(), &self.decoder, template, name).ok()?;
+        let pad = match outputs::build(self.obj().upcast_ref(), &self.decoder, template, name) {
+            Ok(pad) => pad,
+            Err(error) => {
+                gst::warning!(CAT, imp = self, "No pad {}: {error}", name.unwrap_or("mix_%u"));
+                return None;
+            }
+        };
         self.obj().add_pad(&pad).ok()?;
         Some(pad.upcast())
     }

@@ -7,7 +7,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::choice::{self, Wanted};
-use super::feed::{Feed, Item, LEAD, MAX_WAIT, Tracks};
+use super::feed::{Feed, LEAD, MAX_WAIT, Tracks};
 use super::narration::{self, NarrationFile};
 use super::signalling::Signalling;
 use super::track::{Content, Track};
@@ -15,6 +15,7 @@ use crate::meta::pair::{self, Role};
 use crate::service::{Service, container};
 use crate::support::decoders::{is_decodable, is_raw};
 use crate::support::demuxing::{self, if_new};
+use crate::support::pairing::Item;
 use crate::support::plumbing::{Flow, add_pads, lock, pad_from, template};
 use crate::syntax::matroska::TrackFlags;
 
@@ -111,7 +112,7 @@ pub struct PairerImp {
     src: gst::Pad,
     /// Preferences that the streaming thread has yet to take.
     news: Mutex<Option<Wanted>>,
-    /// Only the demuxer's thread takes it. It is not held while pushing or posting.
+    /// The demuxer's thread takes it, and flush-stop. It is not held while pushing or posting.
     state: Mutex<State>,
 }
 
@@ -154,7 +155,9 @@ impl PairerImp {
             gst::EventView::Gap(gap) => track.push(Some(gap.get().0), Content::Gap(gap.get().1)),
             gst::EventView::Eos(_) => track.ended = true,
             gst::EventView::FlushStop(_) if leads => {
-                state.tracks.values_mut().for_each(Track::flush);
+                for track in state.tracks.values_mut() {
+                    track.flush();
+                }
                 state.feed.flush();
                 if let Some(file) = &mut state.file {
                     file.flush();

@@ -25,6 +25,7 @@ struct Plugged {
 
 #[derive(Default)]
 pub struct MixPad {
+    /// The mixer takes it inside its own state.
     settings: Mutex<Settings>,
     queue: OnceCell<gst::Element>,
     /// Held while the elements after the queue are changed, and while a flush starts in them.

@@ -27,7 +27,7 @@ pub const POLL: Duration = Duration::from_millis(100);
 
 /// Where the inputs come from, which decides whether a clock has any say.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
-pub enum Inputs {
+pub enum Linking {
     /// Wired by hand. A wall clock ends the wait for an input that sends neither audio nor gaps.
     #[default]
     Separate,
@@ -60,7 +60,7 @@ pub struct Side {
 pub struct State {
     pub engine: Engine,
     pub outputs: Outputs,
-    pub inputs: Inputs,
+    pub linking: Linking,
     pub upstream: Upstream,
     pub sides: [Side; 2],
     pub active: bool,
@@ -88,7 +88,7 @@ pub type Guard<'a> = MutexGuard<'a, State>;
 impl State {
     pub fn restart(&mut self) {
         self.outputs.restart();
-        *self = Self { inputs: self.inputs, outputs: std::mem::take(&mut self.outputs), ..Self::default() };
+        *self = Self { linking: self.linking, outputs: std::mem::take(&mut self.outputs), ..Self::default() };
     }
 
     pub fn side(&mut self, role: Role) -> &mut Side {
@@ -102,13 +102,13 @@ impl State {
     /// The upstream latency, if the task mixes by the clock.
     pub fn clocked(&self) -> Option<ClockTime> {
         match self.upstream {
-            Upstream::Live(latency) if self.inputs != Inputs::PairedInPlayer => Some(latency),
+            Upstream::Live(latency) if self.linking != Linking::PairedInPlayer => Some(latency),
             _ => None,
         }
     }
 
     fn one_thread(&self) -> bool {
-        self.inputs != Inputs::Separate || self.sides[0].thread == self.sides[1].thread
+        self.linking != Linking::Separate || self.sides[0].thread == self.sides[1].thread
     }
 }
 
@@ -116,7 +116,7 @@ impl ReceiverMix {
     /// Called by a streaming thread after it has added to its input. Returns once there is room for more.
     pub(super) fn arrived<'a>(&'a self, mut state: Guard<'a>, role: Role) -> Flow {
         state.progress += 1;
-        if state.inputs == Inputs::Separate {
+        if state.linking == Linking::Separate {
             state.side(role).thread = Some(thread::current().id());
         }
         loop {
@@ -135,7 +135,7 @@ impl ReceiverMix {
 
             let main_is_away = state.side(Role::Main).idle || state.engine.input(Role::Main).has_ended();
             let may_drop = role == Role::Associated && (clocked || one_thread || main_is_away);
-            let limit = if clocked || may_drop || state.inputs != Inputs::Separate { MAX_BACKLOG } else { BACKLOG };
+            let limit = if clocked || may_drop || state.linking != Linking::Separate { MAX_BACKLOG } else { BACKLOG };
             if state.backlog(role) <= limit {
                 return state.last_flow.map_or(Ok(gst::FlowSuccess::Ok), Err);
             }
@@ -192,7 +192,7 @@ impl ReceiverMix {
             }
             let hold = due.is_none() && expected && !state.side(Role::Associated).idle;
             let live = matches!(state.upstream, Upstream::Live(_));
-            let pace = Pace { live, due, hold, played: state.inputs == Inputs::PairedInPlayer };
+            let pace = Pace { live, due, hold, played: state.linking == Linking::PairedInPlayer };
             let settings = *lock(&self.settings);
             let step = state.engine.step(&settings, pace);
             if let Step::Wait(need) = step {

@@ -5,7 +5,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 
-use super::flow::{Inputs, State, Upstream};
+use super::flow::{Linking, State, Upstream};
 use super::task::LIVE_MARGIN;
 use crate::dsp::Layout;
 use crate::dsp::mixer::LOOKAHEAD_MS;
@@ -40,8 +40,8 @@ impl super::ReceiverMix {
     }
 
     /// Takes effect when the element next starts.
-    pub fn set_inputs(&self, inputs: Inputs) {
-        lock(&self.imp().state).inputs = inputs;
+    pub fn set_linking(&self, linking: Linking) {
+        lock(&self.imp().state).linking = linking;
     }
 
     /// Whether to hold the main for the associated input even while that is unlinked.
@@ -156,7 +156,7 @@ impl ReceiverMix {
     fn is_repeated_flush(&self, role: Role, event: &gst::Event) -> bool {
         let mut state = lock(&self.state);
         let this = (event.type_(), event.seqnum());
-        state.inputs != Inputs::Separate && state.side(role).last_flush.replace(this) == Some(this)
+        state.linking != Linking::Separate && state.side(role).last_flush.replace(this) == Some(this)
     }
 
     fn flush_stop(&self, role: Role) {
@@ -283,7 +283,7 @@ impl ReceiverMix {
         for side in &mut state.sides {
             side.flushing = !active;
         }
-        let has_task = state.inputs != Inputs::PairedInPlayer;
+        let has_task = state.linking != Linking::PairedInPlayer;
         self.wake_all();
         drop(state);
         if !active || !has_task {

@@ -18,7 +18,7 @@ mod further;
 mod imp;
 mod task;
 
-pub use flow::Inputs;
+pub use flow::Linking;
 
 use gst::prelude::*;
 

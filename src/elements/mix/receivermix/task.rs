@@ -12,7 +12,7 @@ use gst::prelude::*;
 use gst::subclass::prelude::*;
 
 use super::feed::Release;
-use super::flow::{Guard, Inputs, MAX_BACKLOG, POLL, State};
+use super::flow::{Guard, Linking, MAX_BACKLOG, POLL, State};
 use super::imp::{CAT, ReceiverMix};
 use crate::engine::{BACKLOG, Need, Role};
 use crate::meta::events::tap_activity::{self, Activity};
@@ -37,7 +37,7 @@ impl State {
             // Only a source that feeds both inputs can be starved by holding up the associated one.
             Role::Main => full && self.sides[0].group == self.sides[1].group,
         };
-        let may_give_up = self.inputs == Inputs::Separate && self.clocked().is_none() && self.seeks == 0;
+        let may_give_up = self.linking == Linking::Separate && self.clocked().is_none() && self.seeks == 0;
         (stalled && may_give_up && !self.sides[role as usize].idle).then_some(role)
     }
 }

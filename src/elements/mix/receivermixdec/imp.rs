@@ -7,7 +7,7 @@ use gst::subclass::prelude::*;
 use super::unpair::Unpair;
 use crate::elements::AUTHOR;
 use crate::elements::mix::mixpad::MixPad;
-use crate::elements::mix::receivermix::{Inputs, ReceiverMix};
+use crate::elements::mix::receivermix::{Linking, ReceiverMix};
 use crate::engine::{self, Settings};
 use crate::meta::pair;
 use crate::support::demuxing;
@@ -31,7 +31,7 @@ impl super::ReceiverMixDec {
     pub fn for_bin() -> Self {
         let decoder: Self = glib::Object::new();
         decoder.imp().in_our_bin.store(true, Ordering::Relaxed);
-        decoder.mixer().set_inputs(Inputs::PairedInBin);
+        decoder.mixer().set_linking(Linking::PairedInBin);
         decoder
     }
 
@@ -148,7 +148,7 @@ impl ObjectImpl for ReceiverMixDec {
     fn constructed(&self) {
         self.parent_constructed();
         let (bin, mixer) = (self.obj(), self.unpair.mixer());
-        mixer.set_inputs(Inputs::PairedInPlayer);
+        mixer.set_linking(Linking::PairedInPlayer);
         demuxing::start_with(&*bin, &self.unpair);
         bin.add(mixer).expect("the bin is new");
         let src = self.source_pad("src");

@@ -69,7 +69,7 @@ pub struct UnpairImp {
     srcs: [gst::Pad; 2],
     mixer: ReceiverMix,
     places: [Arc<Place>; 2],
-    /// Only the streaming thread takes it, and holds it while pushing.
+    /// The streaming thread holds it while pushing. Otherwise only flush-stop takes it.
     state: Mutex<State>,
 }
 

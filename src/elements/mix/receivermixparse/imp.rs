@@ -33,6 +33,7 @@ impl Default for State {
 pub struct ReceiverMixParse {
     sink: gst::Pad,
     src: gst::Pad,
+    /// Not held while pushing.
     state: Mutex<State>,
 }
 

@@ -5,7 +5,7 @@ use gst::subclass::prelude::*;
 
 use super::input::Input;
 use super::offers::{Offer, Passthrough};
-use super::output::{Item, Output, Pushes};
+use super::output::{Output, Pushes};
 use super::problems::Problem;
 use super::state::{Phase, State, Update};
 use super::{CAT, Mode, passthrough, selection};
@@ -13,7 +13,7 @@ use crate::elements::ts::audioservicedemux::Programme;
 use crate::meta::events::heartbeat;
 use crate::service::Preferences;
 use crate::support::demuxing::{self, parent_is_streams_aware};
-use crate::support::pairing::Wait;
+use crate::support::pairing::{Item, Wait};
 use crate::support::plumbing::{DemuxPad, Flow, lock, template};
 use crate::support::{decoders, graph};
 use crate::syntax::ts::Pid;

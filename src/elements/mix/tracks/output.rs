@@ -8,18 +8,13 @@ use super::{CAT, Mode};
 use crate::meta::events::heartbeat;
 use crate::meta::pair::{Change, Coded, PairFormat, Role};
 use crate::meta::tags;
-use crate::support::pairing::Pair;
+use crate::support::pairing::{Item, Pair};
 use crate::syntax::ts::Pid;
 
 /// While a pair has no main audio, the picture tells its time: this far behind, and in these steps.
 const PICTURE_LEAD: ClockTime = ClockTime::from_mseconds(500);
 const GAP_INTERVAL: ClockTime = ClockTime::from_mseconds(100);
 const LAST_EVENT: &str = "pad-leaves";
-
-pub enum Item {
-    Buffer(gst::Buffer),
-    Event(gst::Event),
-}
 
 /// What is to be pushed once the lock has been released.
 pub type Pushes = Vec<(gst::Pad, Item)>;

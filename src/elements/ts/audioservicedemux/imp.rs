@@ -54,6 +54,7 @@ pub struct AudioServiceDemux {
     tap: TsAudioTap,
     tsdemux: Result<gst::Element, glib::Error>,
     selection: Mutex<Selection>,
+    /// Not held while pushing. The tap's state is taken inside it.
     state: Mutex<State>,
     listener: OnceLock<Listener>,
 }

@@ -65,6 +65,7 @@ impl State {
 pub struct PmtAudioTags {
     sink: gst::Pad,
     src: gst::Pad,
+    /// Not held while pushing.
     state: Mutex<State>,
     listener: OnceLock<Listener>,
 }

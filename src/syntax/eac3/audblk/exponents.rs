@@ -1,6 +1,7 @@
 //! Exponents, A/52 7.1.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::{BINS, BLOCKS, CPL, LFE};
 use crate::syntax::bits::{BitReader, BitWriter};
@@ -47,6 +48,11 @@ impl ExponentStrategy {
 /// The table follows a rule: each bit of the code renews the exponents in one of the last five blocks,
 /// and the longer a set is kept the finer it is.
 pub fn frame_strategies(code: u8) -> [Option<ExponentStrategy>; BLOCKS] {
+    static TABLE: LazyLock<[[Option<ExponentStrategy>; BLOCKS]; 32]> = LazyLock::new(|| std::array::from_fn(row));
+    TABLE[usize::from(code) % TABLE.len()]
+}
+
+fn row(code: usize) -> [Option<ExponentStrategy>; BLOCKS] {
     let mut strategies = [None; BLOCKS];
     let mut end = BLOCKS;
     for block in (0..BLOCKS).rev().filter(|block| (code | 0x20) << block & 0x20 != 0) {
