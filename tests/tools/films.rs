@@ -127,3 +127,21 @@ fn a_trimmed_mp4_keeps_all_its_sound_in_step_and_tells_of_the_picture_that_comes
     assert_gain(pcm.level(0, 400.0, (1.5, 1.75)) / AMPLITUDE, 1.0, 0.5, "the end of the programme");
     assert_gain(pcm.level(0, DESCRIPTION_TONE, (0.6, 0.95)) / AMPLITUDE, HALF_POWER, 0.5, "the narration");
 }
+
+#[test]
+fn the_services_have_the_languages_of_their_files() {
+    let programme = film("mkv", 1, "-c:v mpeg2video -c:a flac -metadata:s:a language=ger");
+    let french = made("mka", "-f lavfi -i anullsrc=r=48000:cl=mono:d=1 -c:a flac -metadata:s:a language=fre");
+    for (speech, options, expected) in [
+        (&narration(0.5, &[]), &[][..], ["ger", "ger"]),
+        (&french, &[], ["ger", "fre"]),
+        (&french, &["--language", "en"], ["eng", "eng"]),
+    ] {
+        let options = [options, &["--codec", "layer2"]].concat();
+        let (broadcast, _) = written("author", &[&programme, speech], "ts", &options);
+        let mut probe = Command::new("ffprobe");
+        probe.args(["-v", "error", "-of", "default=nw=1:nk=1", "-show_entries", "stream_tags=language"]);
+        let (listed, _) = succeed(probe.arg(&*broadcast));
+        assert_eq!(listed.lines().take(2).collect::<Vec<_>>(), expected);
+    }
+}

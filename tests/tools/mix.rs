@@ -208,6 +208,8 @@ fn it_says_so_when_there_is_nothing_to_mix() {
     assert!(said.contains("has no visually-impaired service"), "{said}");
     assert!(mixed(&described(1.0), "wav", &["associated-service=commentary"]).1.contains("has no commentary"));
     assert_eq!(mixed(&described(1.0), "wav", &[]).1, "");
+    let unsent = Mux::new([main_stream(1.0), description(1.0, FADE.0).without(0.0, f64::MAX)]);
+    assert!(mixed(&unsent, "wav", &[]).1.contains("none of it was heard"));
     let premixed = [crate::players::rig::streams::main(), crate::players::rig::streams::premixed()];
     assert_eq!(mixed(&Mux::new(premixed), "wav", &[]).1, "");
 }

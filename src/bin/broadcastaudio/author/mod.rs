@@ -78,15 +78,20 @@ pub fn run(options: &Options) -> Result {
     let channels = if has_surround { 6 } else { programme.channels.min(2) };
     let pipeline = &broadcast.run.pipeline;
 
+    // `audiomixer` passes no tags on. A tag that is no ISO 639 code is left out, where such an option is refused.
+    let is_code = |code: &String| (2..=3).contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let language_of = |file: &MediaInfo| options.language.clone().or(file.language.clone().filter(is_code));
+
     let sound = filled_audio(pipeline, channels, duration)?;
     let main = broadcast.add_audio(Stream::Programme, &[sound.last], Effort::Best)?;
     main.set_property_from_str("service-type", "complete-main");
-    main.set_property("language", &options.language);
+    main.set_property("language", language_of(&programme));
 
     let speech = filled_audio(pipeline, 1, duration)?;
     let description = broadcast.add_audio(Stream::Description, &[speech.last, control], Effort::Best)?;
     description.set_property_from_str("service-type", "visually-impaired");
-    description.set_properties(&[("language", &options.language), ("service-name", &options.name)]);
+    description.set_property("language", language_of(&narration).or(language_of(&programme)));
+    description.set_property("service-name", &options.name);
 
     let mut picture = None;
     if let Some(caps) = &programme.video {

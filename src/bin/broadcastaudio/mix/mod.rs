@@ -135,16 +135,18 @@ pub fn run(options: &Options) -> Result {
 
     let mut fades = options.fades.then(|| Fades::of(&mixer)).transpose()?;
     let mut progress = Progress::new(options.progress.style(), "Mixing");
+    let mut has_narration = false;
     let mut lacking = mixer::associated_service(&mixer);
     let duration = || elements::pad(&mixer, "audio").query_duration::<gst::ClockTime>();
     let mut mono_warning = MonoWarning::new(&mixer, format);
     while let Some(event) = run.next()? {
         if let Event::Message(message) = &event {
             mono_warning.follow(message);
-            if let Some(fields) = services::announced(message)
-                && lacking.as_ref().is_some_and(|kind| services::plays(&fields, kind))
-            {
-                lacking = None;
+            if let Some(fields) = services::announced(message) {
+                has_narration |= services::place(&fields, "associated-").is_some();
+                if lacking.as_ref().is_some_and(|kind| services::plays(&fields, kind)) {
+                    lacking = None;
+                }
             }
             if let Some(fades) = &mut fades {
                 fades.follow(message)?;
@@ -165,6 +167,7 @@ pub fn run(options: &Options) -> Result {
     }
     let is_whole = format != Format::TransportStream && !run.was_cut() && !written.is_full();
     let promised = duration().filter(|_| is_whole);
+    let has_mixed = mixer.property::<gst::Structure>("stats").get::<u64>("mixed-frames") != Ok(0);
     drop(run);
     if written.length().is_zero() {
         fail!("{input} gave no sound, so nothing was written.\n\"broadcastaudio list\" shows its audio services.");
@@ -185,6 +188,8 @@ pub fn run(options: &Options) -> Result {
     }
     if let Some(kind) = lacking {
         console::tell(format_args!("{input} has no {kind} service, so the programme is written alone."));
+    } else if has_narration && !has_mixed && mixer.property("enabled") {
+        console::tell(format_args!("{input} lists a narration, but none of it was heard, so the programme is alone."));
     }
     Ok(())
 }

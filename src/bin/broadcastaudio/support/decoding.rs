@@ -54,6 +54,8 @@ pub struct MediaInfo {
     pub channels: u32,
     pub duration: gst::ClockTime,
     pub video: Option<gst::Caps>,
+    /// That of its audio, as an ISO 639 code.
+    pub language: Option<String>,
 }
 
 impl MediaInfo {
@@ -82,6 +84,17 @@ impl MediaInfo {
             }
         });
 
+        let language = Arc::new(OnceLock::new());
+        let tagged = language.clone();
+        elements::pad(&sink, "sink").add_probe(gst::PadProbeType::EVENT_DOWNSTREAM, move |_, info| {
+            if let Some(gst::EventView::Tag(tag)) = info.event().map(|event| event.view())
+                && let Some(code) = tag.tag().index::<gst::tags::LanguageCode>(0)
+            {
+                tagged.get_or_init(|| code.get().to_owned());
+            }
+            gst::PadProbeReturn::Ok
+        });
+
         // Lines count from 0 to 100% once, for the writing.
         let mut progress = Progress::new(if style == Style::Bar { style } else { Style::None }, "Reading");
         while run.next()?.is_some() {
@@ -92,7 +105,7 @@ impl MediaInfo {
         }
         let last = sink.property::<Option<gst::Sample>>("last-sample");
         let Some((channels, duration)) = last.as_ref().and_then(channels_and_end) else { fail!("its audio is empty") };
-        Ok(Self { channels, duration, video: first_video.get().cloned() })
+        Ok(Self { channels, duration, video: first_video.get().cloned(), language: language.get().cloned() })
     }
 }
 
