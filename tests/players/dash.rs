@@ -20,7 +20,11 @@ pub fn plays_through(player: &mut Player, sound: Sound) -> Outcome {
 /// Selects a track at `now`, and plays on for 7 s. With stock too, the player may have 5 s of the old one in its queues.
 pub fn switch(player: &mut Player, now: f64, track: usize, sound: Sound) -> Outcome {
     player.select(track)?;
-    let heard = player.play_until(now + 7.0)?;
+    // In steps, so that the new track is downloaded while the old one plays out, as it is in real time.
+    let mut heard = player.play_until(now + 0.5)?;
+    for step in [2.0, 7.0] {
+        heard.0.extend(player.play_until(now + step)?.0);
+    }
     player.cost = player.cost.max(7.0 - heard.seconds());
     heard.expect(sound, now + 6.5, now + 7.0)
 }

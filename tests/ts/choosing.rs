@@ -225,7 +225,9 @@ fn audioservicedemux_lists_the_services_and_marks_the_main_as_the_default_stream
 #[test]
 fn a_missing_decoder_is_named_with_its_package() {
     let file = Mux::new([main_stream(1.0)]).file();
-    let mut launch: Command = with_plugin("gst-launch-1.0");
+    // gst-launch prints an error that comes before its main loop runs, and then waits for ever.
+    let mut launch: Command = with_plugin("timeout");
+    launch.args(["60", "gst-launch-1.0"]);
     launch.env("GST_PLUGIN_FEATURE_RANK", "avdec_aac:0,avdec_aac_fixed:0,faad:0,fdkaacdec:0");
     let result = launch.args(through_bin(&file, "").split_whitespace()).output().unwrap();
     let said = String::from_utf8_lossy(&result.stderr);
