@@ -221,3 +221,21 @@ fn the_main_plays_and_is_seeked_when_the_narration_never_comes() {
         seek_about(player, Sound::MAIN)
     });
 }
+
+/// `playbin3` stalls between two files if the sound ends while another pad has yet to.
+#[test]
+fn under_parsebin_the_first_track_ends_last() {
+    crate::common::init();
+    let file = Mux::new([picture(), main(), narration()].map(|stream| stream.without(1.0, f64::MAX))).file();
+    let sinks = [("video/mpeg", "picture"), ("audio/x-receiver-mix", "mix"), ("audio/mpeg", "main")];
+    let branches = sinks.map(|(caps, name)| format!("p. ! {caps} ! fakesink name={name} silent=false async=false"));
+    let description = format!("{} ! parsebin name=p {}", filesrc(&file), branches.join(" "));
+    let mut launch = crate::common::with_plugin("timeout");
+    launch.env("GST_PLUGIN_FEATURE_RANK", "receivermixdemux:MAX").args(["90", "gst-launch-1.0", "-v"]);
+    let said = String::from_utf8(launch.args(description.split(' ')).output().unwrap().stdout).unwrap();
+    let ends = said.lines().filter(|line| line.contains("type: eos"));
+    let ends: Vec<_> = ends.filter_map(|line| line.split_once("GstFakeSink:")?.1.split(':').next()).collect();
+    assert_eq!(ends.len(), sinks.len(), "{ends:?}");
+    // Earlier versions have not been seen to stall, and get the order of `tsdemux`.
+    assert!(gst::version() < (1, 26, 9, 0) || ends == sinks.map(|(_, name)| name), "{ends:?}");
+}

@@ -188,3 +188,27 @@ fn description_is_turned_on_while_playing() {
 fn the_language_is_changed_while_playing() {
     follows_while_playing(&Mux::new([picture(), main(), german()]), ("language", "de"), Sound::SECOND);
 }
+
+#[test]
+fn description_is_turned_on_and_off_again_and_again() {
+    let file = described().file();
+    with_us(&Setup { playbin3_only: true, ..Setup::file(&file) }, |player| {
+        player.play_until(1.5)?;
+        for (time, service) in [(3.0, "visually-impaired"), (4.5, "none"), (6.0, "visually-impaired")] {
+            player.set("associated-service", service)?;
+            player.play_until(time)?;
+        }
+        player.play_to_end()?.expect(Sound::MIX, 11.0, END)?;
+        player.expect_tracks(&DESCRIBED)
+    });
+}
+
+#[test]
+fn a_description_that_a_pmt_has_added_plays_on_when_another_adds_a_language() {
+    let all = [picture(), main(), narration(), german()];
+    let file = changing(&[(0.0, &all[..2]), (3.0, &all[..3]), (7.0, &all)]).file();
+    beside_stock(&Setup::file(&file).described(), |player| {
+        let heard = play_through(player)?;
+        expect_added_description(player, &heard, 9.0, 10.5)
+    });
+}

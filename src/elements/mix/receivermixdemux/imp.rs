@@ -31,8 +31,10 @@ impl ReceiverMixDemux {
         let is_adaptive = demuxing::is_in_adaptive_demuxer(&*bin);
         if !demuxing::is_autoplugged(&*bin) {
             Mode::HandLinked
-        } else if !demuxing::parent_is_streams_aware(&*bin) || gst::version() >= (1, 26, 9, 0) {
+        } else if !demuxing::parent_is_streams_aware(&*bin) {
             Mode::Player
+        } else if gst::version() >= (1, 26, 9, 0) {
+            if is_adaptive { Mode::Player } else { Mode::Parsebin }
         } else if self.demuxer.demux.preferences().associated.is_some() && !is_adaptive {
             Mode::OldParsebinListening
         } else {

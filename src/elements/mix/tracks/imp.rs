@@ -324,9 +324,7 @@ impl Tracks {
             View::StreamStart(_) | View::StreamCollection(_) => {}
             View::Eos(_) => {
                 input.ended = true;
-                for output in state.outputs.iter_mut().filter(|output| output.ends_with(pid, &state.inputs)) {
-                    output.push_event(event.clone(), &mut pushes);
-                }
+                state.end_outputs(pid, &event, &mut pushes);
             }
             view => {
                 if let View::Caps(caps) = view {

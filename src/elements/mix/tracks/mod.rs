@@ -30,10 +30,13 @@ pub enum Mode {
     /// `receivermixdemux` linked by hand: a pad for each presentation. They outlive a change of PMT.
     #[default]
     HandLinked,
-    /// Under a decoding bin. All pads are replaced when `tsdemux` replaces its own, and to put
+    /// Under `decodebin`, or inside an adaptive demuxer. All pads are replaced when `tsdemux` replaces its own, and to put
     /// another track first.
     Player,
-    /// Under `parsebin` before 1.26.9. `decodebin3` then aborts if a new stream id reaches it ahead of its collection,
+    /// Under `parsebin`. `decodebin3` aborts at the second change of programme in which a stream id has gone. So a track
+    /// keeps its id, and the player is moved to another by a selection.
+    Parsebin,
+    /// The same before 1.26.9. `decodebin3` then aborts if a new stream id reaches it ahead of its collection,
     /// so pads are replaced only when `tsdemux` replaces its own. Before 1.24.3 that updates a programme in place,
     /// and never adds the pad of a new stream.
     OldParsebin,

@@ -9,12 +9,13 @@ use super::offers::{Carriage, Offer, Passthrough, offers};
 use super::output::{Output, Pushes};
 use super::plan::Plan;
 use super::problems::{self, Problem};
+use super::streams::Former;
 use super::{CAT, Mode};
 use crate::elements::ts::audioservicedemux::Programme;
 use crate::meta::pair::{Change, Role};
 use crate::service::Preferences;
 use crate::support::demuxing::if_new;
-use crate::support::pairing::PairSettings;
+use crate::support::pairing::{Item, PairSettings};
 use crate::support::plumbing::DemuxPad;
 use crate::syntax::ts::Pid;
 
@@ -119,12 +120,13 @@ impl State {
         let same_first = before.iter().find(|old| old.audio).zip(first).is_none_or(|(old, new)| old.continues_as(new));
         let new_choice = asked && !same_first;
         let is_new = |offer: &Offer| !before.iter().any(|old| old.continues_as(offer));
-        if self.mode == Mode::Player && (new_choice || offers.iter().any(is_new)) {
+        if self.mode == Mode::Player && new_choice {
             self.owes_new_pads = true;
-            self.choices += u32::from(new_choice);
+            self.choices += 1;
         }
+        self.owes_new_pads |= matches!(self.mode, Mode::Player | Mode::Parsebin) && offers.iter().any(is_new);
         let replace = match self.mode {
-            Mode::Player => phase == Phase::AddingPads || self.owes_new_pads && self.has_settled(),
+            Mode::Player | Mode::Parsebin => phase == Phase::AddingPads || self.owes_new_pads && self.has_settled(),
             Mode::OldParsebin => phase == Phase::AddingPads,
             Mode::Bin | Mode::HandLinked | Mode::OldParsebinListening => false,
         };
@@ -145,15 +147,33 @@ impl State {
         }
         update.no_more_pads = match self.mode {
             Mode::Bin | Mode::HandLinked => phase == Phase::AddingPads || !update.added.is_empty(),
-            Mode::Player | Mode::OldParsebin => !update.in_place,
+            Mode::Player | Mode::Parsebin | Mode::OldParsebin => !update.in_place,
             // After one, parsebin takes no further pad into the set.
             Mode::OldParsebinListening => false,
         };
-        if new_choice && self.mode == Mode::OldParsebin {
+        if new_choice && matches!(self.mode, Mode::Parsebin | Mode::OldParsebin) {
             let first = self.outputs.iter().find(|output| output.offer.audio);
             update.select = first.and_then(|output| output.stream.as_ref()?.stream_id()).map(String::from);
         }
         update
+    }
+
+    /// Ends the pads for which nothing more can come, now that the input `pid` has ended.
+    pub fn end_outputs(&mut self, pid: Pid, eos: &gst::Event, pushes: &mut Pushes) {
+        // `uridecodebin3` asks for the next file once every pad has ended, and stalls if a sink has had its end by then.
+        // So the audio ends together, after all that may have to wait for room, and the first track last.
+        let is_together = |output: &Output| self.mode == Mode::Parsebin && output.offer.audio;
+        let all_ended = self.inputs.values().all(|input| input.ended);
+        for output in self.outputs.iter_mut().rev() {
+            let ends = if is_together(output) { all_ended } else { output.ends_with(pid, &self.inputs) };
+            if ends {
+                output.push_event(eos.clone(), pushes);
+            }
+        }
+        let is_audio = |pad: &gst::Pad| self.outputs.iter().any(|output| output.pad == *pad && output.offer.audio);
+        pushes.sort_by_key(|(pad, item)| {
+            is_audio(pad) && matches!(item, Item::Event(event) if event.type_() == eos.type_())
+        });
     }
 
     /// The `audio-services` message and the problems, as far as they are new.
@@ -231,7 +251,10 @@ impl State {
         update: &mut Update,
         mut new_pad: impl FnMut(&str) -> gst::Pad,
     ) {
-        let former: Vec<_> = gone.iter().filter_map(|output| output.stream.clone()).collect();
+        let mut former = Former::of(&gone);
+        if self.mode == Mode::Parsebin {
+            former.hand_down(slots.iter().map(|(offer, _)| offer));
+        }
         for mut output in gone {
             gst::info!(CAT, obj = output.pad, "Removing the pad for {}", output.offer.route);
             output.push_event(super::output::last_event(), &mut update.last_pushes);
@@ -239,7 +262,7 @@ impl State {
         }
         let lowest =
             slots.iter().filter(|(offer, _)| offer.audio).filter_map(|(offer, _)| offer.route.pid(Role::Main)).min();
-        for (offer, kept) in slots {
+        for (place, (offer, kept)) in slots.into_iter().enumerate() {
             let new_main =
                 kept.as_ref().is_some_and(|it| it.offer.route.place(Role::Main) != offer.route.place(Role::Main));
             let at_once = asked || new_main || self.mode.is_player();
@@ -251,7 +274,7 @@ impl State {
             let Some(mut output) = kept.or_else(|| self.new_output(&offer, &mut new_pad, update)) else { continue };
             if output.stream.is_none() {
                 output.offer.route = offer.route;
-                self.start(&mut output, lowest, &former, update);
+                self.start(&mut output, place, lowest, &former, update);
             }
             output.pair.settings = self.pairing.clone();
             output.follow(offer, &self.inputs, change, &mut update.pushes);
