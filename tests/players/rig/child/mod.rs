@@ -159,7 +159,11 @@ impl App {
                 && (change.old(), change.current()) == (gst::State::Ready, gst::State::Paused)
                 && message.src().is_some_and(|source| source.type_().name() == "GstFileSrc")
             {
-                std::thread::sleep(std::time::Duration::from_millis(300));
+                // Asleep it would count as settled, and the first file would be played out before the second is open.
+                let started = std::time::Instant::now();
+                while started.elapsed().as_millis() < 300 {
+                    std::thread::yield_now();
+                }
             }
         });
     }
