@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 
-use super::rig::heard::Sound;
+use super::rig::heard::{Heard, Sound};
 use super::rig::presentations::Set::*;
 use super::rig::presentations::*;
 use super::rig::streams::DESCRIBED;
@@ -17,14 +17,19 @@ pub fn plays_through(player: &mut Player, sound: Sound) -> Outcome {
     Ok(())
 }
 
-/// Selects a track at `now`, and plays on for 7 s. With stock too, the player may have 5 s of the old one in its queues.
-pub fn switch(player: &mut Player, now: f64, track: usize, sound: Sound) -> Outcome {
-    player.select(track)?;
-    // In steps, so that the new track is downloaded while the old one plays out, as it is in real time.
+/// Plays on for 7 s after a switch. With stock too, the player may have 5 s of the old track in its queues.
+fn play_out(player: &mut Player, now: f64) -> Outcome<Heard> {
+    // In steps, so that the new track is downloaded while the old one plays, as it is in real time.
     let mut heard = player.play_until(now + 0.5)?;
-    for step in [2.0, 7.0] {
+    for step in [1.0, 1.5, 2.5, 7.0] {
         heard.0.extend(player.play_until(now + step)?.0);
     }
+    Ok(heard)
+}
+
+pub fn switch(player: &mut Player, now: f64, track: usize, sound: Sound) -> Outcome {
+    player.select(track)?;
+    let heard = play_out(player, now)?;
     player.cost = player.cost.max(7.0 - heard.seconds());
     heard.expect(sound, now + 6.5, now + 7.0)
 }
@@ -78,7 +83,7 @@ fn the_listener_sets_the_depth_and_the_application_changes_the_service() {
     with_us(&Setup { variable, ..site.setup() }, |player| {
         player.play_until(1.0)?.expect(Sound::mix(0.5, 1.0), EDGE, 1.0)?;
         player.set("language", "de")?;
-        player.play_until(8.0)?.expect(Sound::SECOND, 7.5, 8.0)
+        play_out(player, 1.0)?.expect(Sound::SECOND, 7.5, 8.0)
     });
 }
 
@@ -90,7 +95,7 @@ fn a_language_that_is_set_late_is_taken_up_where_there_is_no_description() {
         with_us(&site.setup(), |player| {
             player.play_until(1.0)?.expect(Sound::MAIN, EDGE, 1.0)?;
             player.set("language", "de")?;
-            player.play_until(8.0)?.expect(Sound::SECOND, 7.5, 8.0)?;
+            play_out(player, 1.0)?.expect(Sound::SECOND, 7.5, 8.0)?;
             player.expect_tracks(&["English", "German"])
         });
     }
