@@ -147,8 +147,8 @@ fn warn_of_hidden_start(pad: &gst::Pad) {
     const NOTICEABLE: gst::ClockTime = gst::ClockTime::from_mseconds(100);
     pad.add_probe(gst::PadProbeType::BUFFER, |pad, info| {
         let pts = info.buffer().and_then(|buffer| buffer.pts());
-let start = elements::time_segment(pad).and_then(|segment| segment.to_running_time_full(pts?));
-if let Some(gst::Signed::Negative(hidden)) = start.filter(|start| start.abs() >= NOTICEABLE) {
+        let start = elements::time_segment(pad).and_then(|segment| segment.to_running_time_full(pts?));
+        if let Some(gst::Signed::Negative(hidden)) = start.filter(|start| start.abs() >= NOTICEABLE) {
             console::warn(format_args!(
                 "the film is trimmed between key frames, so the output starts with {:.1} s of the picture that was cut, \
                  in silence. The sound and the narration stay in step with the picture.",
